@@ -1,0 +1,72 @@
+"""Fitted objects as users pickle them, and the answers that each gives.
+
+``python -m tests.release.stored_pickles COMMIT`` stores those of a release.
+"""
+
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fairrec import ChoiceModel, FairAssortmentPolicy, Fairness, Problem, SegmentedPolicy, solve
+from fairrec.datasets import simulate_shop
+from fairrec.serving import load_sampler
+
+FOLDER = Path(__file__).with_name("pickles")
+REQUESTS = {"user_id": list(range(40)), "country": ["de", "fr", "xx", None] * 10}
+
+
+def shop():
+    log, catalogue, _ = simulate_shop(8, 1_500, 3, position_bias=0.5)
+    log["country"] = np.where(pd.factorize(log["impression_id"])[0] % 3, "de", "fr")
+    return log, catalogue.assign(group=list("aabbccdd"))
+
+
+def fitted():
+    log, items = shop()
+    single = FairAssortmentPolicy(3, 1.0, group_delta=0.5, min_exposure=0.02, salt="week 7")
+    segmented = SegmentedPolicy(FairAssortmentPolicy(3, 1.0), "country")
+    objects = {
+        "policy": single.fit(log, items=items),
+        "segmented": segmented.fit(log, items=items),
+        "choice_model": ChoiceModel().fit(log, items=items),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, policy in (("sampler", single), ("segmented_sampler", segmented)):
+            policy.save(Path(folder, name))
+            objects[name] = load_sampler(Path(folder, name), random_state=1)
+    groups = Fairness(0.3, groups=[0, 0, 1, 1])
+    objects["problem"] = Problem([0.5, 1, 2, 0.2], [3, 2, 1, 4], 2, 0.4, constraints=[groups])
+    objects["solution"] = solve(objects["problem"])
+    return objects
+
+
+def answers(name, stored):
+    """Return what the object holds and does, as JSON values."""
+    found = {
+        attribute: np.asarray(value, float).tolist()
+        for attribute, value in vars(stored).items()
+        if attribute[0] != "_" and isinstance(value, float | pd.Series | np.ndarray)
+    }
+    found["attributes"] = sorted(each for each in vars(stored) if each[0] != "_")
+    if name == "choice_model":
+        found["score"] = stored.score(shop()[0])
+    elif name == "problem":
+        found["optimum"] = solve(stored).revenue
+    elif name != "solution":
+        found["lists"] = stored.predict(REQUESTS)
+    if hasattr(stored, "replan"):
+        found["replanned"] = stored.replan(delta=0.2).revenue_
+    return found
+
+
+if __name__ == "__main__":
+    folder = FOLDER / sys.argv[1]
+    folder.mkdir(parents=True)
+    for name, stored in fitted().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(stored))
+        (folder / f"{name}.json").write_text(json.dumps(answers(name, stored)) + "\n")
