@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks.harness import Row, process
 from fairrec import FairAssortmentPolicy
-from fairrec.cluster._connect import connect
 from fairrec.datasets import simulate_shop
+from fairrec.logs.cluster.connect import connect
 
 N_ITEMS, SLATE, FILE_ROWS, WORKER_GB = 5_000, 10, 1_000_000, 4
 

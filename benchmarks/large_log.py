@@ -14,7 +14,7 @@ from fairrec.datasets import simulate_shop
 
 ITEMS, SLATE = 5_000, 10
 _READ = (
-    "import sys; from fairrec import read_log; from fairrec.logs._check import check_log; "
+    "import sys; from fairrec import read_log; from fairrec.logs.checks.check import check_log; "
     "check_log(read_log(sys.argv[1], keep=()))"
 )
 

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.harness import Row, process, seconds
 from benchmarks.instances import BEST_KNOWN, FAMILIES, catalogue, instance
 from fairrec import Fairness, Problem, Solution, solve
-from fairrec.planning._tradeoff import delta_max, fairest, sweep
+from fairrec.planning.tradeoff import delta_max, fairest, sweep
 
 MIX = {"visibility": 0.3, "revenue": 0.5, "marketshare": 0.2}
 VISIBILITY = [  # n, K, gap, yardsticks

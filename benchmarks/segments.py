@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, seconds
 from fairrec import FairAssortmentPolicy, SegmentedPolicy
-from fairrec.cluster._connect import connect
+from fairrec.logs.cluster.connect import connect
 
 N_SEGMENTS, N_ITEMS, K, IMPRESSIONS = 200, 100, 10, 500
 

@@ -5,7 +5,9 @@ Names load on first use, so that serving a saved policy never imports a solver.
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
+from fairrec._core.version import __version__ as __version__
+from fairrec._migration import open_released_pickles as _open_released_pickles
 
 if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel
@@ -13,8 +15,6 @@ if TYPE_CHECKING:
     from fairrec.planning import Fairness, Outcome, Problem, Solution, solve
     from fairrec.policy import FairAssortmentPolicy
     from fairrec.segments import SegmentedPolicy
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ChoiceModel",
@@ -39,3 +39,5 @@ __getattr__, __dir__ = lazy_names(
         "segments": ["SegmentedPolicy"],
     },
 )
+
+_open_released_pickles()

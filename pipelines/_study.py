@@ -121,7 +121,7 @@ def _write(name: str, results: Results, out: Path) -> None:
 
 def _track(name: str, results: Results, out: Path) -> None:
     # The one private import here: no public name opens a bare run in the store that fairrec uses.
-    from fairrec.tracking._run import tracked_run
+    from fairrec.tracking.run import tracked_run
 
     with tracked_run(name, experiment=EXPERIMENT) as run:
         run.log_params(results.settings)

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from fairrec._threads import one_blas_thread
+from fairrec._core.threads import one_blas_thread
 
 
 def blas_threads():

@@ -9,18 +9,18 @@ from scipy.sparse.csgraph import connected_components
 
 from fairrec.choice import _kernels
 from fairrec.choice._curvature import Curvature
-from fairrec.choice._items import Features
 from fairrec.choice._likelihood import Slates
 from fairrec.choice._newton import Optimum
 from fairrec.choice._shards import Shards, add
-from fairrec.choice._tally import Tally
+from fairrec.choice.items import Features
+from fairrec.choice.totals import LogTotals
 from fairrec.exceptions import (
     ConvergenceWarning,
     DataWarning,
     DisconnectedItemsWarning,
     SeparationWarning,
 )
-from fairrec.logs._notes import _depth_of_caller, count, listed
+from fairrec.logs.notes import _depth_of_caller, count, listed
 
 # The variance of a standardised coefficient whose prior supplies a tenth of its precision.
 _VAGUE = 0.625
@@ -90,7 +90,7 @@ def _items_by_slot(slates: Slates, n_items: int, n_slots: int) -> tuple[np.ndarr
     return (table,)
 
 
-def check_decay(tally: Tally, now: np.datetime64, notes: list[str]) -> None:
+def check_decay(tally: LogTotals, now: np.datetime64, notes: list[str]) -> None:
     """Warn of a half-life that leaves next to nothing, as one row with a late date makes it."""
     left, rows = tally.items["trials"].sum(), tally.items["count"].sum()
     if left < min(rows / 100, 10 * len(tally.items)):
@@ -103,7 +103,7 @@ def check_decay(tally: Tally, now: np.datetime64, notes: list[str]) -> None:
         )
 
 
-def check_connected(shards: Shards, tally: Tally, notes: list[str]) -> None:
+def check_connected(shards: Shards, tally: LogTotals, notes: list[str]) -> None:
     """Warn of groups of items that no chain of slates joins."""
     labels = shards.reduce(_roots, _join_roots, len(tally.items))
     firsts, sizes = np.unique(labels, return_counts=True)
@@ -141,7 +141,7 @@ def _join_roots(roots: Sequence[np.ndarray]) -> np.ndarray:
 def check_fit(
     optimum: Optimum,
     curvature: Curvature,
-    tally: Tally,
+    tally: LogTotals,
     clicks: np.ndarray,
     alpha: float | None,
     notes: list[str],
@@ -172,7 +172,7 @@ def check_fit(
 
 
 def check_features(
-    optimum: Optimum, curvature: Curvature, tally: Tally, features: Features, notes: list[str]
+    optimum: Optimum, curvature: Curvature, tally: LogTotals, features: Features, notes: list[str]
 ) -> None:
     """Warn of coefficients that only their weak prior holds in place."""
     names, n = np.array(features.names, dtype=object), len(features.names)

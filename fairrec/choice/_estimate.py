@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fairrec.choice._diagnostics import check_decay, warn
-from fairrec.choice._items import all_items, by_item, item_features
 from fairrec.choice._logit import Logit, fit_logit
 from fairrec.choice._ratings import default_threshold, plain_means
 from fairrec.choice._scale import assumed_shift, typical
 from fairrec.choice._score import Scorer
 from fairrec.choice._source import Source
+from fairrec.choice.items import all_items, by_item, item_features
 from fairrec.exceptions import DataWarning, LogError, SeparationWarning
-from fairrec.logs._columns import names_ids
-from fairrec.logs._ids import Ids
-from fairrec.logs._notes import count, listed
+from fairrec.logs.columns.names import names_ids
+from fairrec.logs.notes import count, listed
+from fairrec.logs.values.ids import Ids
 
 # Past these a weight is as good as 0 or infinite, and planning still needs a number.
 _LOG_WEIGHT_LIMIT = 50.0

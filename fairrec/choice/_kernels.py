@@ -8,7 +8,7 @@ parameters are the coefficients followed by the slots; ``slot`` is empty without
 import numpy as np
 from numpy import ndarray
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 
 
 @kernel

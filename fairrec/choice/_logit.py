@@ -8,11 +8,11 @@ from scipy.linalg import null_space
 
 from fairrec.choice import _diagnostics
 from fairrec.choice._curvature import Curvature, rivalry
-from fairrec.choice._items import Features
 from fairrec.choice._likelihood import Likelihood
 from fairrec.choice._newton import Optimum, Penalty, Quadratic, minimise
 from fairrec.choice._shards import OneShard, Shards
-from fairrec.choice._tally import N_SLOTS, Layout, Tally, align, one_slate, slot_name
+from fairrec.choice.items import Features
+from fairrec.choice.totals import N_SLOTS, Layout, LogTotals, align, one_slate, slot_name
 
 # Standard errors invert the whole Hessian up to this many items, and pairs of rows.
 _EXACT_ITEMS, _EXACT_PAIRS = 1_000, 2e9
@@ -58,7 +58,7 @@ class Logit:
 
 def fit_logit(
     parts: Shards,
-    tally: Tally,
+    tally: LogTotals,
     features: Features,
     *,
     alpha: float | None,
@@ -153,7 +153,7 @@ def fit_logit(
 
 def _aligned(
     parts: Shards,
-    tally: Tally,
+    tally: LogTotals,
     features: Features,
     like_threshold: float | None,
     alone: bool,
@@ -184,7 +184,7 @@ def _aligned(
     return shards, n_varying, slots[:0] if layout.slots is None else slots
 
 
-def _start(tally: Tally, clicks: np.ndarray, penalty: Penalty, outside: bool) -> np.ndarray:
+def _start(tally: LogTotals, clicks: np.ndarray, penalty: Penalty, outside: bool) -> np.ndarray:
     """Return parameters near the optimum, from smoothed click rates."""
     trials = np.ones(len(clicks)) if tally.kind == "event" else tally.items["trials"].to_numpy()
     rate = (clicks.sum() + 0.5) / (trials.sum() + 1)
@@ -200,7 +200,9 @@ def _start(tally: Tally, clicks: np.ndarray, penalty: Penalty, outside: bool) ->
     return np.append(utilities, shared)
 
 
-def _curvature(likelihood: Likelihood, optimum: Optimum, tally: Tally) -> tuple[Curvature, bool]:
+def _curvature(
+    likelihood: Likelihood, optimum: Optimum, tally: LogTotals
+) -> tuple[Curvature, bool]:
     """Return the Hessian at the optimum, and whether it is exact."""
     point = optimum.point
     quadratic = Quadratic(point, optimum.penalty, rivalry(point.pair_sums))

@@ -10,17 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fairrec._sklearn import refuse_y
-from fairrec._threads import one_blas_thread
+from fairrec._core.estimators import refuse_y
+from fairrec._core.threads import one_blas_thread
 from fairrec.choice._estimate import Estimate, from_given, from_logit, from_mean_ratings
-from fairrec.choice._items import by_item, row_features
 from fairrec.choice._ratings import shrunken_means
-from fairrec.choice._settings import check_settings, given_weights
 from fairrec.choice._source import Source, open_log
 from fairrec.choice._summary import ChoiceSummary
+from fairrec.choice.items import by_item, row_features
+from fairrec.choice.settings import check_settings, given_weights
 from fairrec.exceptions import LogError
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._ids import Ids
+from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.values.ids import Ids
 
 
 class ChoiceModel(BaseEstimator):

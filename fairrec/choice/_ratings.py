@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from fairrec.choice._tally import Tally
+from fairrec.choice.totals import LogTotals
 from fairrec.exceptions import LogError
 
 
-def default_threshold(tally: Tally) -> float:
+def default_threshold(tally: LogTotals) -> float:
     """Return where the top quarter of the scale begins: 3.75 of 5, or 7.5 of 10."""
     bottom, top = min(tally.low[-1], 0.0), tally.high[-1]
     return float(bottom + 0.75 * (top - bottom))
 
 
-def shrunken_means(tally: Tally, n_items: int) -> np.ndarray:
+def shrunken_means(tally: LogTotals, n_items: int) -> np.ndarray:
     """Return mean ratings drawn toward the overall mean, which items never rated get.
 
     The overall mean counts as (variance within items) / (variance between items) ratings.
@@ -30,7 +30,7 @@ def shrunken_means(tally: Tally, n_items: int) -> np.ndarray:
     return np.append(means, np.full(n_items - len(counts), overall))
 
 
-def plain_means(tally: Tally, n_items: int, notes: list[str]) -> np.ndarray:
+def plain_means(tally: LogTotals, n_items: int, notes: list[str]) -> np.ndarray:
     """Return mean ratings that can serve as weights; items never rated get the overall mean."""
     if tally.low[-1] < 0 or tally.high[-1] <= 0:
         raise LogError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairrec.choice._tally import Tally
+from fairrec.choice.totals import LogTotals
 
 DEFAULT_OUTSIDE_SHARE = 0.5
 _SHELF = 5
@@ -14,7 +14,7 @@ _WHY = {
 }
 
 
-def typical(log_weights: np.ndarray, tally: Tally | None) -> float:
+def typical(log_weights: np.ndarray, tally: LogTotals | None) -> float:
     """Return the mean over the log's rows, which a long tail of rare items hardly moves."""
     if tally is None:
         return float(log_weights.mean())
@@ -23,7 +23,7 @@ def typical(log_weights: np.ndarray, tally: Tally | None) -> float:
 
 def assumed_shift(
     log_weights: np.ndarray,
-    tally: Tally | None,
+    tally: LogTotals | None,
     outside_share: float | None,
     assumptions: list[str],
     why: str = "",

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from fairrec.choice._items import all_items
 from fairrec.choice._likelihood import Utilities, log_likelihood
 from fairrec.choice._shards import OneShard
 from fairrec.choice._source import Source
-from fairrec.choice._tally import N_SLOTS, Layout, align, one_slate
+from fairrec.choice.items import all_items
+from fairrec.choice.totals import N_SLOTS, Layout, align, one_slate
 from fairrec.exceptions import LogError
-from fairrec.logs._ids import Ids
-from fairrec.logs._notes import listed
+from fairrec.logs.notes import listed
+from fairrec.logs.values.ids import Ids
 
 
 @dataclass(frozen=True)

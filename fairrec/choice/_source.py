@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from fairrec.choice._items import column_of
 from fairrec.choice._shards import OneShard, Shards
-from fairrec.choice._tally import Tally, merge_tallies, reduce_log, tally_of
-from fairrec.cluster._check import check_spread
-from fairrec.cluster._log import is_spread, spread
+from fairrec.choice.items import column_of
+from fairrec.choice.totals import LogTotals, merge_tallies, reduce_log, tally_of
 from fairrec.exceptions import LogError
-from fairrec.logs._check import check_log
-from fairrec.logs._standardise import standardise
-from fairrec.logs._times import Window
+from fairrec.logs.checks.check import check_log
+from fairrec.logs.cluster.check import check_spread
+from fairrec.logs.cluster.log import is_spread, spread
+from fairrec.logs.columns.standardise import standardise
+from fairrec.logs.values.times import Window
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Source:
     """A log's reduced parts, their totals, and what the check found."""
 
     parts: Shards
-    tally: Tally
+    tally: LogTotals
     notes: list[str]
     prices: pd.Series | None
     fingerprint: str

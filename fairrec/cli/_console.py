@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from fairrec._text import printable
+from fairrec._core.text import printable
 
 
 def tell(message: str) -> None:

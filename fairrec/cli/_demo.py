@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fairrec._text import counted
+from fairrec._core.text import counted
 from fairrec.cli import _options
 from fairrec.cli._console import tell
 from fairrec.cli._fitting import check_document_output, track

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fairrec._text import columns, printable, some
+from fairrec._core.text import columns, printable, some
 from fairrec.cli._fitting import check_output, load_policy
 from fairrec.cli._options import OUTPUT, POLICY_FILE
 
@@ -35,7 +35,7 @@ def command(policy: Path, out: Path | None, top: int, segment: str | None) -> No
 
 
 def _pick(policy: Any, segment: str | None) -> Any:
-    from fairrec.serving._ids import id_text
+    from fairrec._core.ids import id_text
 
     if segment is None:
         return policy
@@ -48,7 +48,7 @@ def _pick(policy: Any, segment: str | None) -> Any:
 
 
 def _lines(table: Any) -> list[str]:
-    from fairrec.serving._ids import is_missing
+    from fairrec._core.ids import is_missing
 
     # Segments that are each fair alone have no band in common.
     edge = "band edge" if "band_edge" in table else ""
@@ -64,8 +64,8 @@ def _lines(table: Any) -> list[str]:
 
 
 def _write(table: Any, out: Path) -> None:
-    from fairrec.logs._write import write_csv
-    from fairrec.serving._files import write_atomically
+    from fairrec._core.files import write_atomically
+    from fairrec.logs.files.write import write_csv
 
     table = table.reset_index()
     if out.suffix.lower() == ".csv":

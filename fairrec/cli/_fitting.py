@@ -38,9 +38,9 @@ def refuse_both_deltas() -> None:
 
 def build_policy(options: Options) -> "FairAssortmentPolicy":
     """Return the unfitted estimator that the options describe, once they have been checked."""
-    from fairrec._policy.params import check_params
     from fairrec.choice import ChoiceModel
     from fairrec.policy import FairAssortmentPolicy
+    from fairrec.policy.params import check_params
 
     def named_in(estimator: Any) -> dict[str, Any]:
         return {name: options[name] for name in estimator().get_params() if name in options}
@@ -84,7 +84,7 @@ def read_inputs(
     log: Path, options: Options, keep: Iterable[str] = ()
 ) -> tuple["pd.DataFrame", "pd.DataFrame | None"]:
     """Return the log and the catalogue."""
-    from fairrec._policy.progress import progress_line
+    from fairrec._core.progress import progress_line
     from fairrec.logs import read_log
 
     if is_policy_file(log):
@@ -106,8 +106,8 @@ def fit_policy(log: Path | None, options: Options, previous: Path | None = None)
         frame, items = read_inputs(log, options, keep)
         return policy.fit(frame, items=items)
 
-    from fairrec.cluster._connect import connect
-    from fairrec.cluster._log import read_spread
+    from fairrec.logs.cluster.connect import connect
+    from fairrec.logs.cluster.log import read_spread
 
     items = read_items(options)
     with connect(options["scheduler"], options["jobs"]):
@@ -149,7 +149,7 @@ def is_policy_file(path: Path) -> bool:
 
 def load_policy(path: Path) -> Any:
     """Open a policy file of either kind as an estimator."""
-    from fairrec.serving._format import read_document
+    from fairrec.serving.format import read_document
 
     if read_document(path)["kind"] == "segmented":
         from fairrec.segments import SegmentedPolicy

@@ -84,9 +84,9 @@ def _policy(source: Path, options: dict[str, Any]) -> Any:
 
 
 def _save(result: Any, out: Path | None, plot: Path | None) -> None:
-    from fairrec.evaluation._plots import to_png
-    from fairrec.logs._write import write_csv
-    from fairrec.serving._files import write_atomically
+    from fairrec._core.files import write_atomically
+    from fairrec.evaluation.plots import to_png
+    from fairrec.logs.files.write import write_csv
 
     if out is not None:
         write_csv(result.table, out)

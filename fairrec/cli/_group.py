@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from fairrec import __version__
+from fairrec._core.version import __version__
 from fairrec.cli._console import tell
 from fairrec.exceptions import FairrecError, FairrecWarning, SolverError, TrackingError
 

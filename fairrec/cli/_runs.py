@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fairrec._text import columns, printable
+from fairrec._core.text import columns, printable
 from fairrec.cli._console import json_line, tell
 
 # For each kind of run: its title, and each column's heading, MLflow key and format.
@@ -49,7 +49,7 @@ _TABLES = {
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON list, with every figure.")
 def command(limit: int, experiment: str | None, as_json: bool) -> None:
     """Compare the recorded runs, newest first."""
-    from fairrec.tracking._search import recent_runs
+    from fairrec.tracking.search import recent_runs
 
     found = {kind: recent_runs(kind, limit, experiment) for kind in _TABLES}
     if as_json:

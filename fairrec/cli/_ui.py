@@ -15,7 +15,7 @@ from fairrec.cli._console import tell
 )
 def command(port: int) -> None:
     """Start MLflow's page on the recorded runs, for this machine only."""
-    from fairrec.tracking._ui import has_own_page, page_address, server_command
+    from fairrec.tracking.ui import has_own_page, page_address, server_command
 
     if has_own_page():
         tell("MLFLOW_TRACKING_URI names a tracking server, which has its own page: open that.")

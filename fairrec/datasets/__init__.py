@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from fairrec.datasets._instances import synthetic_instance

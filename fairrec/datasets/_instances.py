@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairrec.planning._checks import number, whole_number
+from fairrec._core.checks import number, whole_number
 
 
 def synthetic_instance(seed: int, beta: float, n: int = 10) -> tuple[np.ndarray, np.ndarray]:

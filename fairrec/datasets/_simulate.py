@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fairrec._core.checks import number, whole_number
 from fairrec.exceptions import ParameterError
-from fairrec.planning._checks import number, whole_number
 
 _PRODUCTS = ("Lamp", "Kettle", "Chair", "Backpack", "Blanket", "Speaker", "Vase", "Clock")
 _COLOURS = ("Red", "Blue", "Green", "Black", "White", "Amber", "Grey")

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from fairrec.evaluation._audit.result import Audit
     from fairrec.evaluation._audit.run import audit
-    from fairrec.evaluation._frontier import Frontier, frontier
-    from fairrec.evaluation._metrics import coverage, gini
     from fairrec.evaluation._off_policy.run import OffPolicy, off_policy
+    from fairrec.evaluation.metrics import coverage, gini
+    from fairrec.evaluation.tradeoff import Frontier, frontier
 
 __all__ = [
     "Audit",
@@ -27,8 +27,8 @@ __getattr__, __dir__ = lazy_names(
     {
         "_audit.result": ["Audit"],
         "_audit.run": ["audit"],
-        "_frontier": ["Frontier", "frontier"],
-        "_metrics": ["coverage", "gini"],
+        "tradeoff": ["Frontier", "frontier"],
+        "metrics": ["coverage", "gini"],
         "_off_policy.run": ["OffPolicy", "off_policy"],
     },
 )

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from fairrec.evaluation._plots import BASELINE, FAIR, GREY, new_figure
+from fairrec.evaluation.plots import BASELINE, FAIR, GREY, new_figure
 
 _LINE = {"marker": "o", "markersize": 4}
 

@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fairrec._policy.plan import Plan
-from fairrec._text import some
+from fairrec._core.ids import id_text
+from fairrec._core.text import some
 from fairrec.choice import ChoiceModel
-from fairrec.cluster._log import is_spread
 from fairrec.exceptions import FairrecWarning, LogError, ParameterError
-from fairrec.logs._columns import LOG
-from fairrec.logs._ids import Ids, codes_of
-from fairrec.logs._log import Log
-from fairrec.logs._standardise import standardise
+from fairrec.logs.checks.log import Log
+from fairrec.logs.cluster.log import is_spread
+from fairrec.logs.columns.names import LOG
+from fairrec.logs.columns.standardise import standardise
+from fairrec.logs.values.ids import Ids, codes_of
 from fairrec.policy import FairAssortmentPolicy
+from fairrec.policy.plan import Plan
+from fairrec.policy.segmented.labels import encode_segments, impression_segments
 from fairrec.segments import SegmentedPolicy
-from fairrec.segments._labels import encode_segments, impression_segments
-from fairrec.serving._ids import id_text
 
 OTHER = "(other)"
 """Stands for all traffic whose segment is missing or has no policy of its own."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Served:
+class ServingLog:
     """List ``j`` is rows ``starts[j]:starts[j + 1]``. Unlike a `Log`'s, it may be empty."""
 
     ids: pd.Index
@@ -47,7 +47,7 @@ class Served:
     propensity: np.ndarray | None
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, log: Log) -> "Served":
+    def of(cls, frame: pd.DataFrame, log: Log) -> "ServingLog":
         """Take a standardised frame's checked log."""
         assert log.starts is not None and log.rows is not None
         if not {"click", "impression_id"} & set(frame) and {"rating", "quantity"} & set(frame):
@@ -104,7 +104,7 @@ class Served:
             self.starts[lists] - sizes.cumsum() + sizes, sizes
         )
 
-    def take(self, lists: np.ndarray) -> "Served":
+    def take(self, lists: np.ndarray) -> "ServingLog":
         """Return the lists at these positions."""
 
         def taken(which: np.ndarray, *names: str) -> dict[str, Any]:
@@ -117,7 +117,7 @@ class Served:
             **taken(self.rows_of(lists), "item", "clicks", "position", "propensity"),
         )
 
-    def numbered(self, ids: pd.Index) -> "Served":
+    def numbered(self, ids: pd.Index) -> "ServingLog":
         """Number the items as `ids` does, followed by any others that were shown."""
         seen = np.flatnonzero(np.bincount(self.item, minlength=len(self.ids)))
         places = np.full(len(self.ids), -1)

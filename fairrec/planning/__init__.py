@@ -2,22 +2,22 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from fairrec.planning._fairness import Fairness, Outcome
-    from fairrec.planning._problem import Problem
-    from fairrec.planning._solution import Solution
-    from fairrec.planning._solve import solve
+    from fairrec.planning.entry import solve
+    from fairrec.planning.fairness import Fairness, Outcome
+    from fairrec.planning.problem import Problem
+    from fairrec.planning.solution import Solution
 
 __all__ = ["Fairness", "Outcome", "Problem", "Solution", "solve"]
 
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "_fairness": ["Fairness", "Outcome"],
-        "_problem": ["Problem"],
-        "_solution": ["Solution"],
-        "_solve": ["solve"],
+        "fairness": ["Fairness", "Outcome"],
+        "problem": ["Problem"],
+        "solution": ["Solution"],
+        "entry": ["solve"],
     },
 )

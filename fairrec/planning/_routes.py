@@ -3,15 +3,15 @@
 import numpy as np
 
 from fairrec.exceptions import TooLargeError
-from fairrec.planning._column_generation import affordable_nodes, generate, generate_with, tighten
-from fairrec.planning._columns import Columns
-from fairrec.planning._feasibility import covering, feasible_start
-from fairrec.planning._head_start import few_items, head_start, is_plain
-from fairrec.planning._incumbent import Incumbent
-from fairrec.planning._master import Master
-from fairrec.planning._program import Program
 from fairrec.planning.levels._route import offer_quickly, solve_by_levels
-from fairrec.planning.oracles._protocol import Oracle
+from fairrec.planning.lp.column_generation import affordable_nodes, generate, generate_with, tighten
+from fairrec.planning.lp.columns import Columns
+from fairrec.planning.lp.feasibility import covering, feasible_start
+from fairrec.planning.lp.head_start import few_items, head_start, is_plain
+from fairrec.planning.lp.incumbent import Incumbent
+from fairrec.planning.lp.master import Master
+from fairrec.planning.lp.program import Program
+from fairrec.planning.oracles.protocol import Oracle
 from fairrec.planning.pricing._enumeration import is_enumerable
 from fairrec.planning.pricing._proof import MAX_NODES
 
@@ -74,7 +74,7 @@ def by_auto(incumbent: Incumbent, tol: float | None, start: Columns, shortcuts: 
         if incumbent.gap <= aim:
             return
         start = Columns.joined([start, solve_by_levels(incumbent, aim)])
-        if incumbent.watch.expired or _is_final(incumbent, tol, aim):
+        if incumbent.deadline.expired or _is_final(incumbent, tol, aim):
             return
     elif shortcuts and is_plain(program) and program.n_items <= SMALL:
         guess, prices = head_start(program)

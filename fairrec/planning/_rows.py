@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fairrec.planning._fairness import Comparison
+from fairrec.planning.fairness import Comparison
 
 
 @dataclass(frozen=True, eq=False)

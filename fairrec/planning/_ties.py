@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fairrec.planning._problem import Problem
 from fairrec.planning.pricing._costless import best_without_costs
+from fairrec.planning.problem import Problem
 
 
 def least_disparity_of_best(problem: Problem) -> float | None:

@@ -1,5 +1,5 @@
 """A policy for each country, category or cluster of users."""
 
-from fairrec.segments._policy import SegmentedPolicy
+from fairrec.policy.segmented.estimator import SegmentedPolicy
 
 __all__ = ["SegmentedPolicy"]

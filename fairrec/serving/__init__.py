@@ -2,7 +2,7 @@
 
 from fairrec.serving._load import load_sampler
 from fairrec.serving._rotation import Rotation
-from fairrec.serving._sampler import Sampler
-from fairrec.serving._segmented import SegmentedSampler
+from fairrec.serving.sampler import Sampler
+from fairrec.serving.segmented import SegmentedSampler
 
 __all__ = ["Rotation", "Sampler", "SegmentedSampler", "load_sampler"]

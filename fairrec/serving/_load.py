@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from fairrec.serving._format import read_document
-from fairrec.serving._sampler import Sampler
-from fairrec.serving._segmented import SegmentedSampler
-from fairrec.serving._stream import Seed, generator
+from fairrec._core.seeds import Seed, generator
+from fairrec.serving.format import read_document
+from fairrec.serving.sampler import Sampler
+from fairrec.serving.segmented import SegmentedSampler
 
 
 def load_sampler(

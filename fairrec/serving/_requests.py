@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fairrec._core.ids import as_list
 from fairrec.exceptions import DataWarning, LogError
-from fairrec.serving._ids import as_list
 
 # Columns that were probably meant as one that serving reads.
 _LOOKALIKES = {

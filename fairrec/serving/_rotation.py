@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from fairrec._core.seeds import Stream
 from fairrec.exceptions import ParameterError
-from fairrec.serving._distribution import Distribution
-from fairrec.serving._keys import GOLDEN, MASK, mix, random_keys, salt_key
 from fairrec.serving._requests import read_requests
-from fairrec.serving._stream import Stream
+from fairrec.serving.distribution import Distribution
+from fairrec.serving.keys import GOLDEN, MASK, mix, random_keys, salt_key
 
 
 class Rotation:

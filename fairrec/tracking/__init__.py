@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from fairrec.tracking._evaluation import log_audit, log_frontier

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec.evaluation._frontier import Frontier
+from fairrec.evaluation.tradeoff import Frontier
 from fairrec.exceptions import ParameterError
-from fairrec.tracking._run import KIND, tracked_run
+from fairrec.tracking.run import KIND, tracked_run
 
 if TYPE_CHECKING:
     from fairrec.evaluation import Audit

@@ -14,10 +14,10 @@ from mlflow.pyfunc import PythonModel, PythonModelContext
 from mlflow.types import ColSpec, DataType, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array
 
-from fairrec import __version__
+from fairrec._core.version import __version__
 from fairrec.exceptions import FairrecError, ParameterError
 from fairrec.serving import load_sampler
-from fairrec.serving._format import read_document
+from fairrec.serving.format import read_document
 from fairrec.tracking._store import quiet
 
 POLICY_FILE = "policy.json"

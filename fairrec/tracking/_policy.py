@@ -8,13 +8,13 @@ from typing import Any
 from mlflow.entities import LoggedModelOutput
 from mlflow.models import Model
 
-from fairrec.evaluation._exposure_plot import exposure_plot
-from fairrec.evaluation._metrics import coverage, gini
+from fairrec.evaluation.exposure_plot import exposure_plot
+from fairrec.evaluation.metrics import coverage, gini
 from fairrec.exceptions import ParameterError
-from fairrec.serving._format import read_document
+from fairrec.serving.format import read_document
 from fairrec.tracking._model import POLICY_FILE, check_requirements, save_model
-from fairrec.tracking._run import KIND, Run, tracked_run
 from fairrec.tracking._store import reported
+from fairrec.tracking.run import KIND, Run, tracked_run
 
 MODEL_NAME = "model"
 

@@ -10,7 +10,7 @@ from mlflow.exceptions import MlflowException
 
 import fairrec
 from fairrec.exceptions import TrackingError
-from fairrec.serving._format import read_document
+from fairrec.serving.format import read_document
 from fairrec.tracking._model import POLICY_FILE
 from fairrec.tracking._policy import MODEL_NAME
 from fairrec.tracking._store import is_server, open_store, reported

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from fairrec import ChoiceModel
-from fairrec.choice._quality import quality_scores
-from fairrec.choice._segment import segment_model
+from fairrec.choice.quality import quality_scores
+from fairrec.choice.segment import segment_model
 from fairrec.datasets import simulate_shop
 from fairrec.exceptions import DataWarning, LogError, ParameterError, SeparationWarning
-from fairrec.logs._catalogue import check_catalogue
+from fairrec.logs.columns.catalogue import check_catalogue
 from tests.choice.reference import log_likelihood, ragged_log, slates
 
 pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.FairrecWarning")

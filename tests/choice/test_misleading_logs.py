@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fairrec import ChoiceModel, FairAssortmentPolicy, SegmentedPolicy, read_log
-from fairrec.choice import _tally
+from fairrec.choice import totals
 from fairrec.datasets import simulate_shop
 from fairrec.exceptions import (
     DataWarning,
@@ -135,7 +135,7 @@ def test_merging_equal_slates_changes_no_result(position, monkeypatch):
     )
     model = ChoiceModel(position=position)
     merged = model.fit(log).summary()
-    monkeypatch.setattr(_tally, "_merged", lambda slates, *_: slates)
+    monkeypatch.setattr(totals, "_merged", lambda slates, *_: slates)
     apart = model.fit(log).summary()
     pd.testing.assert_frame_equal(merged.items, apart.items, rtol=1e-8)
     pd.testing.assert_frame_equal(merged.coefficients, apart.coefficients, rtol=1e-8)

@@ -8,7 +8,7 @@ from fairrec import FairAssortmentPolicy, read_log
 from fairrec.evaluation import audit
 from fairrec.exceptions import LogError, ParameterError
 from tests.evaluation.traffic import catalogue, clicked, draws, planned, promoted
-from tests.segments.markets import SIZES, fitted, markets
+from tests.policy.segmented.markets import SIZES, fitted, markets
 
 SMALL = pd.DataFrame(
     {

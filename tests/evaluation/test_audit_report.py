@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from fairrec.cli import main
 from fairrec.evaluation import audit
 from tests.evaluation.traffic import catalogue, clicked, draws, planned, promoted
-from tests.segments.markets import fitted, markets
+from tests.policy.segmented.markets import fitted, markets
 from tests.tracking.support import new_store
 
 TITLES = ["<script>alert(1)</script>", '"><img src=x>', "$5 & $6 $\\frac$", "{{7*7}} 東京"]

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from fairrec.evaluation._exposure_plot import exposure_plot
-from fairrec.evaluation._plots import to_png
+from fairrec.evaluation.exposure_plot import exposure_plot
+from fairrec.evaluation.plots import to_png
 
 
 def test_titles_stay_text_and_sit_beside_their_own_bars():

@@ -5,7 +5,7 @@ from sklearn.exceptions import NotFittedError
 from fairrec import FairAssortmentPolicy, SegmentedPolicy
 from fairrec.datasets import simulate_shop
 from fairrec.evaluation import frontier
-from fairrec.evaluation._plots import to_png
+from fairrec.evaluation.plots import to_png
 from fairrec.exceptions import InfeasibleError, ParameterError, SegmentWarning
 from tests.policy.shops import best_revenue, fitted, shop
 

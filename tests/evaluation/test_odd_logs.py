@@ -7,7 +7,7 @@ import pytest
 
 from fairrec.evaluation import audit, off_policy
 from fairrec.exceptions import FairrecError, LogError
-from tests.segments.markets import fitted, markets
+from tests.policy.segmented.markets import fitted, markets
 
 SEEDS = 60
 

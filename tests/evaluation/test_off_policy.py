@@ -9,7 +9,7 @@ from fairrec.datasets import simulate_shop
 from fairrec.evaluation import off_policy
 from fairrec.exceptions import DataWarning, LogError, OverlapWarning, ParameterError
 from tests.evaluation.traffic import catalogue, clicked, draws, planned, rows, value
-from tests.segments.markets import SIZES, fitted, markets
+from tests.policy.segmented.markets import SIZES, fitted, markets
 
 pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.FairrecWarning")
 

@@ -15,8 +15,8 @@ import pytest
 
 from fairrec import read_catalogue, read_log
 from fairrec.exceptions import FairrecError
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._check import check_log, check_served
+from fairrec.logs.checks.check import check_log, check_served
+from fairrec.logs.columns.catalogue import check_catalogue
 from tests.logs.support import by_impression, clean_catalogue, clean_log, csv
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fairrec.exceptions.DataWarning")

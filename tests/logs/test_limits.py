@@ -12,7 +12,7 @@ import pytest
 from fairrec import read_log
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
-from fairrec.logs._check import check_log
+from fairrec.logs.checks.check import check_log
 from tests.logs.support import clean_log, csv, written
 
 HEADER = b"impression_id,item_id,click\n"

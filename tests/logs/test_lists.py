@@ -8,7 +8,7 @@ import pytest
 
 from fairrec import read_catalogue, read_log
 from fairrec.exceptions import DataWarning
-from fairrec.logs._check import check_log, check_served
+from fairrec.logs.checks.check import check_log, check_served
 from tests.logs.support import by_impression, clean_log, csv, weights_of, written
 
 pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.DataWarning")

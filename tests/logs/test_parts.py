@@ -7,12 +7,12 @@ import pytest
 
 from fairrec import read_log
 from fairrec.exceptions import LogError
-from fairrec.logs._check import check_log
-from fairrec.logs._digest import fingerprint_of
-from fairrec.logs._kinds import evidence_in
-from fairrec.logs._notes import held_warnings, merge_notes
-from fairrec.logs._prices import median_prices
-from fairrec.logs._read import log_pieces
+from fairrec.logs.checks.check import check_log
+from fairrec.logs.checks.digest import fingerprint_of
+from fairrec.logs.checks.kinds import evidence_in
+from fairrec.logs.checks.prices import median_prices
+from fairrec.logs.notes import held_warnings, merge_notes
+from fairrec.logs.read import log_pieces
 from tests.logs.support import clean_log, csv, written
 
 LOG = clean_log().eval("price = 1 + index % 7")

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from fairrec import read_catalogue, read_log
 from fairrec.cli import main
 from fairrec.logs import read_table
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._check import check_log
+from fairrec.logs.checks.check import check_log
+from fairrec.logs.columns.catalogue import check_catalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore::fairrec.exceptions.DataWarning")
 

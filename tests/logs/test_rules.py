@@ -6,8 +6,8 @@ import pytest
 
 from fairrec import read_log
 from fairrec.exceptions import DataWarning, LogError
-from fairrec.logs._check import check_log, check_served
-from fairrec.logs._standardise import standardise
+from fairrec.logs.checks.check import check_log, check_served
+from fairrec.logs.columns.standardise import standardise
 from tests.logs.support import clean_log, written
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows could not be used")

@@ -8,7 +8,7 @@ import pytest
 
 from fairrec import read_log
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs._check import check_log
+from fairrec.logs.checks.check import check_log
 from tests.logs.support import clean_log, csv, weights_of, written
 
 LOG = clean_log()

@@ -10,10 +10,10 @@ import pytest
 from fairrec import ChoiceModel, read_catalogue, read_log
 from fairrec.exceptions import DataWarning, LogError, ParameterError
 from fairrec.logs import read_table
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._check import check_log
-from fairrec.logs._ids import Ids
-from fairrec.logs._write import write_csv
+from fairrec.logs.checks.check import check_log
+from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.files.write import write_csv
+from fairrec.logs.values.ids import Ids
 from tests.logs.support import IDS, PRICES, clean_catalogue, clean_log, csv, written
 
 pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.DataWarning")

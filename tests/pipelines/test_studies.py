@@ -104,4 +104,4 @@ def test_the_jobs_rest_on_public_names_but_for_opening_a_run():
     jobs = Path(synthetic_study.__file__).parent.glob("*.py")
     lines = [line for job in jobs for line in re.findall(r"from fairrec.*", job.read_text())]
     private = [line for line in lines if re.search(r"[. ]_", line)]
-    assert private == ["from fairrec.tracking._run import tracked_run"]
+    assert private == ["from fairrec.tracking.run import tracked_run"]

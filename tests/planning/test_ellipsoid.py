@@ -4,10 +4,10 @@ import pytest
 from fairrec import Fairness, Problem, solve
 from fairrec.datasets import synthetic_instance
 from fairrec.exceptions import GapWarning, OracleError, ParameterError, TooLargeError
-from fairrec.planning import _ellipsoid
-from fairrec.planning._ellipsoid_cuts import _halve
-from fairrec.planning._program import Program
-from fairrec.planning._watch import Watch
+from fairrec.planning.deadline import Deadline
+from fairrec.planning.lp import ellipsoid
+from fairrec.planning.lp.ellipsoid_cuts import _halve
+from fairrec.planning.lp.program import Program
 from fairrec.planning.oracles import ExactOracle
 from tests.planning.oracles.instances import fair_optimum, random_problem
 
@@ -35,7 +35,7 @@ def test_ten_items_of_the_synthetic_study(delta, optimum):
 def test_the_dual_itself_converges(seed):
     problem, optimum = random_problem(seed, n=5)
     program = Program.of([problem])
-    _, prices = _ellipsoid._violated(ExactOracle(), program, program.singletons(), 1e-6, Watch())
+    _, prices = ellipsoid._violated(ExactOracle(), program, program.singletons(), 1e-6, Deadline())
     dual_value = program.revenue(program.unconstrained)
     if prices is not None:
         pricing = program.pricing(prices)

@@ -5,22 +5,22 @@ import pytest
 
 from benchmarks.instances import BEST_KNOWN, instance
 from fairrec import Fairness, Problem, solve
-from fairrec.planning._column_generation import tighten
-from fairrec.planning._columns import Columns, Mixture
-from fairrec.planning._head_start import head_start
-from fairrec.planning._incumbent import Incumbent, is_feasible
-from fairrec.planning._planner import Planner
-from fairrec.planning._program import Program
-from fairrec.planning._tradeoff import delta_max
-from fairrec.planning._watch import Watch
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._exchange import exchanged
 from fairrec.planning.levels._route import offer_between, offer_quickly, solve_by_levels
+from fairrec.planning.lp.column_generation import tighten
+from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.head_start import head_start
+from fairrec.planning.lp.incumbent import Incumbent, is_feasible
+from fairrec.planning.lp.program import Program
+from fairrec.planning.planner import Planner
+from fairrec.planning.tradeoff import delta_max
 from tests.planning.instances import MIX, OUTCOMES, random_problem
 from tests.planning.reference import assert_feasible, optimum
 
 
 def forced(problem, route):
-    incumbent = Incumbent(Program.of([problem]), Watch())
+    incumbent = Incumbent(Program.of([problem]), Deadline())
     if incumbent.program.families and incumbent.bound > 0:
         route(incumbent)
     return incumbent
@@ -70,7 +70,7 @@ def test_a_blend_of_two_deltas_is_fair_in_between():
         problem = random_problem(seed, outcome="visibility", n=9, k=4)
         low, high = (forced(problem.with_delta(delta), by_levels).relaxed for delta in (0.1, 0.4))
         between = problem.with_delta(0.2)
-        incumbent = Incumbent(Program.of([between]), Watch())
+        incumbent = Incumbent(Program.of([between]), Deadline())
         offer_between(incumbent, 1.0, low, high, 1 / 3)
         assert checked(between, incumbent)
 
@@ -136,7 +136,7 @@ def test_a_guess_among_some_items_is_fair_and_bounds_the_problem_on_all():
         program = Program.of([problem])
         if program.revenue(program.unconstrained) > 0:
             guess, prices = head_start(program, np.arange(seed % 8 + 1))
-            incumbent = Incumbent(program, Watch())
+            incumbent = Incumbent(program, Deadline())
             incumbent.offer(guess)
             tighten(incumbent, prices, 0)
             checked(problem, incumbent)

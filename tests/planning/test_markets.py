@@ -5,7 +5,7 @@ import pytest
 
 from fairrec import Problem, solve
 from fairrec.exceptions import InfeasibleError
-from fairrec.planning._solve import solve_jointly
+from fairrec.planning.entry import solve_jointly
 from tests.planning.instances import OUTCOMES
 from tests.planning.reference import assert_jointly_feasible, joint_optimum
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fairrec.planning._watch import Watch
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.oracles import PricingProblem
 from fairrec.planning.pricing._enumeration import best_by_enumeration
 from fairrec.planning.pricing._proof import prove, search
@@ -37,7 +37,7 @@ def as_tuple(row):
 
 def test_the_proof_finds_the_best_assortment():
     for pricing, values in pricing_problems(300):
-        for proof in (prove(pricing), search(pricing, -np.inf, 1e-12, 100_000, Watch())):
+        for proof in (prove(pricing), search(pricing, -np.inf, 1e-12, 100_000, Deadline())):
             assert values[as_tuple(proof.assortments[0])] == pytest.approx(proof.value)
             assert (proof.value, proof.bound) == pytest.approx([max(values.values())] * 2, abs=1e-9)
 
@@ -45,7 +45,9 @@ def test_the_proof_finds_the_best_assortment():
 @pytest.mark.parametrize("max_nodes", [1, 3, 12])
 def test_a_search_that_is_cut_short_still_bounds_every_assortment(max_nodes):
     for pricing, values in pricing_problems(300):
-        assert search(pricing, -np.inf, 0, max_nodes, Watch()).bound >= max(values.values()) - 1e-12
+        assert (
+            search(pricing, -np.inf, 0, max_nodes, Deadline()).bound >= max(values.values()) - 1e-12
+        )
 
 
 def test_enumeration_finds_the_best_assortment_with_each_item():

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.instances import FAMILIES, instance
 from fairrec import solve
 from fairrec.exceptions import InfeasibleError
-from fairrec.planning._tradeoff import delta_max, fairest, revenue_only, sweep
+from fairrec.planning.tradeoff import delta_max, fairest, revenue_only, sweep
 from tests.planning.instances import random_problem
 from tests.planning.reference import assert_feasible, optimum
 

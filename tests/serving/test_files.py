@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from fairrec.serving._files import write_atomically
+from fairrec._core.files import write_atomically
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])

@@ -9,7 +9,7 @@ import pytest
 
 from fairrec.evaluation import frontier
 from fairrec.tracking import log_frontier, log_policy, register_policy, registered_policy
-from fairrec.tracking._run import tracked_run
+from fairrec.tracking.run import tracked_run
 from tests.cli.commands import figures, output, refusal, run
 from tests.tracking.support import free_port, http, server, single_policy
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from fairrec.evaluation._audit.rules import Rules
 from fairrec.evaluation._audit.sample import Sample
 from fairrec.evaluation._intervals import ratio_interval
-from fairrec.evaluation._served import Served
+from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import LogError
 
 # Enough shrinkage to keep a weight finite, and too little to hide a difference.
@@ -80,7 +80,7 @@ def _longest(sample: Sample, rules: Rules) -> float:
     return rules.k or np.inf
 
 
-def _quality(served: Served, rules: Rules, error_rate: float) -> np.ndarray:
+def _quality(served: ServingLog, rules: Rules, error_rate: float) -> np.ndarray:
     """Return each item's quality, then the most and the least that it can be."""
     if not rules.fits_quality:
         return np.tile(rules.items["quality"].to_numpy(), (3, 1))
@@ -91,7 +91,7 @@ def _quality(served: Served, rules: Rules, error_rate: float) -> np.ndarray:
     return model.weights_.loc[order].to_numpy() * np.array([np.ones(len(order)), high, low])
 
 
-def add_drift(items: pd.DataFrame, served: Served, error_rate: float) -> float:
+def add_drift(items: pd.DataFrame, served: ServingLog, error_rate: float) -> float:
     """Compare the log's weights with the planned ones, and return the factor common to all."""
     planned = items["weight"].to_numpy()
     model = served.fitted_model(_WEAK_ALPHA, np.nan_to_num(planned, nan=np.nanmedian(planned)))

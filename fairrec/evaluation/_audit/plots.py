@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from fairrec.evaluation._plots import ALERT, BASELINE, FAIR, GREY, new_figure, plain
+from fairrec.evaluation.plots import ALERT, BASELINE, FAIR, GREY, new_figure, plain
 
 _MOST_NAMED = 40
 

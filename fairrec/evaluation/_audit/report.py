@@ -9,12 +9,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fairrec import __version__
-from fairrec._text import printable
+from fairrec._core.text import printable
+from fairrec._core.version import __version__
 from fairrec.evaluation._audit.plots import band_plot, drift_plot, exposure_plot
 from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.summary import figures, is_judged, verdict
-from fairrec.evaluation._plots import to_png
+from fairrec.evaluation.plots import to_png
 
 _MOST_ROWS = 1_000
 _MOST_FINDINGS = 20

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fairrec.serving._files import write_atomically
+from fairrec._core.files import write_atomically
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

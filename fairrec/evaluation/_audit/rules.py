@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairrec._policy.candidates import _catalogue_columns
-from fairrec._policy.plan import Plan
 from fairrec.choice import ChoiceModel
-from fairrec.choice._quality import quality_scores
+from fairrec.choice.quality import quality_scores
 from fairrec.exceptions import ParameterError
-from fairrec.logs._ids import Ids
-from fairrec.planning._fairness import coefficients
-from fairrec.segments._figures import overall_items
-from fairrec.segments._record import Segmentation
+from fairrec.logs.values.ids import Ids
+from fairrec.planning.fairness import coefficients
+from fairrec.policy.plan import Plan
+from fairrec.policy.segmented.figures import overall_items
+from fairrec.policy.segmented.record import SegmentedPlan
+from fairrec.policy.selection import _catalogue_columns
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,7 +108,7 @@ def plan_rules(plan: Plan) -> Rules:
     )
 
 
-def overall_rules(found: Segmentation) -> Rules:
+def overall_rules(found: SegmentedPlan) -> Rules:
     """Return what a segmented policy promises of the traffic of all its segments together."""
     table = overall_items(found).rename(columns={"exposure": "planned_exposure"})
     rules = plan_rules(next(iter(found.plans.values())))

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairrec._policy.plan import Plan
+from fairrec._core.checks import number, whole_number
 from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.rules import Rules, overall_rules, plan_rules, stated_rules
 from fairrec.evaluation._audit.sample import Volume, volume_of
 from fairrec.evaluation._audit.scope import Scope
 from fairrec.evaluation._audit.segmented import joined, merged
-from fairrec.evaluation._served import OTHER, Served, lists_by_segment, plans_of, serving_frame
+from fairrec.evaluation._served import OTHER, ServingLog, lists_by_segment, plans_of, serving_frame
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._check import check_served
-from fairrec.logs._columns import LOG
-from fairrec.logs._ids import Ids
-from fairrec.logs._log import Log
-from fairrec.planning._checks import number, whole_number
+from fairrec.logs.checks.check import check_served
+from fairrec.logs.checks.log import Log
+from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.columns.names import LOG
+from fairrec.logs.values.ids import Ids
+from fairrec.policy.plan import Plan
 
 
 def audit(
@@ -85,7 +85,7 @@ def audit(
     catalogue = None if items is None else check_catalogue(items)
     frame = serving_frame(log)
     checked = check_served(frame, since=since, until=until)
-    served, notes = Served.of(frame, checked), list(checked.notes)
+    served, notes = ServingLog.of(frame, checked), list(checked.notes)
     lists = lists_by_segment(frame, checked, by, plans if own_by else None)
     routes = {label: plans.get(label, plans.get(OTHER)) for label in lists}
 
@@ -102,7 +102,7 @@ def audit(
     if predicted:
         served = _with_predicted_clicks(served, lists, routes, notes)
 
-    def scope(traffic: Served, rules: Rules, volume: Volume, judged: bool) -> Scope:
+    def scope(traffic: ServingLog, rules: Rules, volume: Volume, judged: bool) -> Scope:
         rules = rules.amended(catalogue, delta, group_by, group_delta)
         return Scope(traffic, rules if judged else rules.unlimited(), volume)
 
@@ -175,11 +175,11 @@ def _without_policy(
 
 
 def _with_predicted_clicks(
-    served: Served,
+    served: ServingLog,
     lists: Mapping[Any, np.ndarray],
     routes: Mapping[Any, Plan | None],
     notes: list[str],
-) -> Served:
+) -> ServingLog:
     """Stand in for a missing click column with the chances that the plans' weights give."""
     weights = np.zeros(len(served.item))
     for label, plan in routes.items():
@@ -195,12 +195,12 @@ def _with_predicted_clicks(
     return replace(served, clicks=weights / (1 + served.per_list(weights)[served.owner]))
 
 
-def _share_no_item(traffic: Mapping[Any, Served]) -> bool:
+def _share_no_item(traffic: Mapping[Any, ServingLog]) -> bool:
     seen = np.concatenate([np.unique(part.item) for part in traffic.values()])
     return len(traffic) > 1 and len(np.unique(seen)) == len(seen)
 
 
-def _shown_in(part: Served, rules: Rules) -> Rules:
+def _shown_in(part: ServingLog, rules: Rules) -> Rules:
     places = Ids(rules.items.index).positions(part.ids[np.unique(part.item)])
     return (
         replace(rules, items=rules.items.iloc[places[places >= 0]])

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from fairrec._policy.plan import Plan
 from fairrec.evaluation._intervals import (
     bernstein_interval,
     binomial_interval,
     bounded_interval,
     users_repeat,
 )
-from fairrec.evaluation._served import Served
+from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import ParameterError
-from fairrec.logs._columns import LOG
+from fairrec.logs.columns.names import LOG
+from fairrec.policy.plan import Plan
 
 _MOST_SIZES = 100
 
@@ -29,7 +29,7 @@ class Volume(NamedTuple):
     note: str = ""
 
 
-def volume_of(served: Served, plan: Plan | None, n_lists: float | None) -> Volume:
+def volume_of(served: ServingLog, plan: Plan | None, n_lists: float | None) -> Volume:
     """Count the lists. A row per item shown leaves no trace of an empty list."""
     logged = float(served.times.sum())
     most = served.matrix().T @ served.times
@@ -61,14 +61,14 @@ def volume_of(served: Served, plan: Plan | None, n_lists: float | None) -> Volum
 class Sample:
     """Lists in independent clusters: ``repeats[k]`` of them have ``sizes[k]`` lists."""
 
-    served: Served
+    served: ServingLog
     volume: Volume
     sizes: np.ndarray
     repeats: np.ndarray
     by_user: bool
 
     @classmethod
-    def of(cls, served: Served, volume: Volume, with_clicks: bool) -> "Sample":
+    def of(cls, served: ServingLog, volume: Volume, with_clicks: bool) -> "Sample":
         users, times = served.users, served.times
         by_user = users is not None and any(
             users_repeat(served.matrix(values), times, np.unique(users, return_inverse=True)[1])

@@ -17,13 +17,13 @@ from fairrec.evaluation._audit.verdict import (
     limit_findings,
     other_findings,
 )
-from fairrec.evaluation._metrics import coverage, gini
-from fairrec.evaluation._served import Served
+from fairrec.evaluation._served import ServingLog
+from fairrec.evaluation.metrics import coverage, gini
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    served: Served
+    served: ServingLog
     rules: Rules
     volume: Volume
 

@@ -11,7 +11,7 @@ from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.rules import Rules
 from fairrec.evaluation._audit.sample import Volume
 from fairrec.evaluation._audit.scope import Scope
-from fairrec.logs._ids import Ids
+from fairrec.logs.values.ids import Ids
 
 _FIGURES = (
     *("n_lists", "n_items", "disparity", "disparity_low", "disparity_high"),

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fairrec._policy.summary import Summary, _labelled, _listed, _outcome
-from fairrec._text import counted, printable
+from fairrec._core.text import counted, printable
 from fairrec.evaluation._audit.result import Audit
+from fairrec.policy.summary import Summary, _labelled, _listed, _outcome
 
 _MOST_OF_A_KIND = 3
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from fairrec.evaluation._intervals import gamma_interval
-from fairrec.evaluation._served import Served
+from fairrec.evaluation._served import ServingLog
 
 _MOST_UNSEEN = 0.02
 _FEWEST_EFFECTIVE = 100
 _ENOUGH_EFFECTIVE = 1_000
 
 
-def estimates(terms: pd.DataFrame, served: Served, error_rate: float) -> pd.DataFrame:
+def estimates(terms: pd.DataFrame, served: ServingLog, error_rate: float) -> pd.DataFrame:
     total = served.times.sum()
     mean = served.times @ terms / total
     jump = (served.weight * terms["largest"]).max() / total
@@ -37,7 +37,7 @@ def estimates(terms: pd.DataFrame, served: Served, error_rate: float) -> pd.Data
     return table.loc[["ips", "snips", "dr"]].rename_axis("estimator")
 
 
-def overlap(terms: pd.DataFrame, served: Served) -> tuple[dict[str, float], list[str]]:
+def overlap(terms: pd.DataFrame, served: ServingLog) -> tuple[dict[str, float], list[str]]:
     """Return the figures on overlap, and a phrase for each that is poor."""
     sums = served.times @ terms
     planned = sums["planned_mass"] / served.times.sum()
@@ -62,7 +62,7 @@ def overlap(terms: pd.DataFrame, served: Served) -> tuple[dict[str, float], list
     return {name: float(value) for name, value in figures.items()}, faults
 
 
-def _variance(errors: pd.Series, served: Served) -> float:
+def _variance(errors: pd.Series, served: ServingLog) -> float:
     """Return the variance of a mean over lists, allowing for a user's lists being alike."""
     spread = served.shown * served.weight**2 @ errors**2
     if served.users is not None:

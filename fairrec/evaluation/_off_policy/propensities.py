@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fairrec._policy.plan import Plan
-from fairrec.evaluation._served import Served
+from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import LogError, ParameterError
+from fairrec.policy.plan import Plan
 
 KINDS = ("auto", "list", "item", "slot")
 MEANING = {
@@ -17,7 +17,7 @@ MEANING = {
 }
 
 
-def logged_chances(served: Served, kind: str) -> tuple[str, np.ndarray]:
+def logged_chances(served: ServingLog, kind: str) -> tuple[str, np.ndarray]:
     """Return what the propensities are, and each row's chance: its list's, or else its item's."""
     assert served.propensity is not None
     chances = served.propensity.astype(float)
@@ -43,7 +43,7 @@ def logged_chances(served: Served, kind: str) -> tuple[str, np.ndarray]:
     return kind, chances * served.sizes[served.owner] if kind == "slot" else chances
 
 
-def _constant_kind(served: Served, chances: np.ndarray) -> str:
+def _constant_kind(served: ServingLog, chances: np.ndarray) -> str:
     """One value for a whole list is the list's, unless more lists occur than it has room for."""
     if served.sizes.max() == 1 or np.nanmax(chances, initial=0) > np.nanmin(chances, initial=1):
         return "list"
@@ -51,7 +51,7 @@ def _constant_kind(served: Served, chances: np.ndarray) -> str:
     return "item" if distinct * chances[0] > 1.01 else "list"
 
 
-def _refuse_slots(served: Served, chances: np.ndarray) -> None:
+def _refuse_slots(served: ServingLog, chances: np.ndarray) -> None:
     """Over a list, the inverse chances of items add up to about the number of items."""
     implied = np.nansum(served.times[served.owner] / chances) / served.times.sum()
     if implied > 1.5 * (seen := len(np.unique(served.item))):
@@ -62,7 +62,7 @@ def _refuse_slots(served: Served, chances: np.ndarray) -> None:
 
 
 def planned_chances(
-    served: Served, lists: Mapping[Any, np.ndarray], plans: Mapping[Any, Plan]
+    served: ServingLog, lists: Mapping[Any, np.ndarray], plans: Mapping[Any, Plan]
 ) -> np.ndarray:
     """Return each row's chance of being in its list, given the plans that served the log."""
     chances = np.zeros(len(served.item))

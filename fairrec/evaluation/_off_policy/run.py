@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fairrec._policy.plan import Plan
-from fairrec._policy.summary import Summary, _listed
-from fairrec._text import columns, some
-from fairrec.choice._items import by_item
-from fairrec.choice._settings import given_weights
+from fairrec._core.checks import number
+from fairrec._core.text import columns, some
+from fairrec.choice.items import by_item
+from fairrec.choice.settings import given_weights
 from fairrec.evaluation._off_policy.estimators import estimates, overlap
 from fairrec.evaluation._off_policy.propensities import (
     KINDS,
@@ -21,14 +20,15 @@ from fairrec.evaluation._off_policy.propensities import (
     planned_chances,
 )
 from fairrec.evaluation._off_policy.terms import ClickModel, Target
-from fairrec.evaluation._served import OTHER, Served, lists_by_segment, plans_of, serving_frame
+from fairrec.evaluation._served import OTHER, ServingLog, lists_by_segment, plans_of, serving_frame
 from fairrec.exceptions import DataWarning, LogError, OverlapWarning, ParameterError
-from fairrec.logs._catalogue import check_catalogue
-from fairrec.logs._check import check_served
-from fairrec.logs._columns import LOG
-from fairrec.logs._ids import Ids
-from fairrec.logs._log import Log
-from fairrec.planning._checks import number
+from fairrec.logs.checks.check import check_served
+from fairrec.logs.checks.log import Log
+from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.columns.names import LOG
+from fairrec.logs.values.ids import Ids
+from fairrec.policy.plan import Plan
+from fairrec.policy.summary import Summary, _listed
 
 _NAMES = {"ips": "Inverse propensity", "snips": "Self-normalised", "dr": "Doubly robust"}
 
@@ -139,7 +139,7 @@ def off_policy(
         raise LogError(f"The log has no click column. Name it with {LOG.option('click')}.")
     revenues = _planned_revenues(plans)
     Ids(revenues.index).join(checked.items, ours="the policy")
-    served = Served.of(frame, checked).numbered(revenues.index)
+    served = ServingLog.of(frame, checked).numbered(revenues.index)
 
     if logged_by is None:
         kind, chances = logged_chances(served, propensity)
@@ -212,7 +212,9 @@ def _revenues(
     return np.nan_to_num(revenues)
 
 
-def _click_models(served: Served, given: pd.Series | None) -> tuple[np.ndarray, list[ClickModel]]:
+def _click_models(
+    served: ServingLog, given: pd.Series | None
+) -> tuple[np.ndarray, list[ClickModel]]:
     """Return each list's fold, and for each fold a model that has not seen it."""
     count = len(served.sizes)
     if given is not None:
@@ -224,7 +226,9 @@ def _click_models(served: Served, given: pd.Series | None) -> tuple[np.ndarray, 
     return folds, [ClickModel.fit(served.take(np.flatnonzero(folds != fold))) for fold in (0, 1)]
 
 
-def _notes(served: Served, kind: str, logged: bool, fingerprint: str, policy: Any) -> Iterator[str]:
+def _notes(
+    served: ServingLog, kind: str, logged: bool, fingerprint: str, policy: Any
+) -> Iterator[str]:
     doubts = []
     if fingerprint == policy.fingerprint_:
         doubts.append(

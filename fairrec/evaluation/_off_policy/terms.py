@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fairrec._policy.plan import Plan
-from fairrec.choice._tally import _slots
+from fairrec.choice.totals import _slots
 from fairrec.evaluation._off_policy.propensities import set_keys
-from fairrec.evaluation._served import Served
-from fairrec.logs._ids import Ids
+from fairrec.evaluation._served import ServingLog
+from fairrec.logs.values.ids import Ids
+from fairrec.policy.plan import Plan
 
 
 class ClickModel(NamedTuple):
@@ -21,7 +21,7 @@ class ClickModel(NamedTuple):
     slot_factors: np.ndarray | None = None
 
     @classmethod
-    def fit(cls, served: Served, prior: "ClickModel | None" = None) -> "ClickModel":
+    def fit(cls, served: ServingLog, prior: "ClickModel | None" = None) -> "ClickModel":
         if not len(served.item):
             return prior or cls(np.full(len(served.ids), 0.01))
         model = served.fitted_model("auto", prior.weights if prior else None)
@@ -33,7 +33,7 @@ class ClickModel(NamedTuple):
         mean = np.average(factors[_slots(served.position)], weights=served.times[served.owner])
         return cls(weights * mean, factors / mean)
 
-    def chances(self, served: Served) -> np.ndarray:
+    def chances(self, served: ServingLog) -> np.ndarray:
         """Return each row's chance of a click."""
         weights = self.weights[served.item]
         if self.slot_factors is not None and served.position is not None:
@@ -55,7 +55,7 @@ class Target:
         members = Ids(ids).positions(plan.shelf.ids)[[*chain.from_iterable(assortments)]]
         return cls(members, np.array([*map(len, assortments)]), plan.solution.probabilities)
 
-    def _unseen(self, served: Served, by_list: bool) -> np.ndarray:
+    def _unseen(self, served: ServingLog, by_list: bool) -> np.ndarray:
         """Mark the members that the log says nothing about."""
         if not by_list:
             return ~np.isin(self.members, served.item)
@@ -63,7 +63,12 @@ class Target:
         return np.repeat(~np.isin(set_keys(self.members, self.sizes), logged), self.sizes)
 
     def terms(
-        self, served: Served, model: ClickModel, rewards: np.ndarray, by_list: bool, seen: Served
+        self,
+        served: ServingLog,
+        model: ClickModel,
+        rewards: np.ndarray,
+        by_list: bool,
+        seen: ServingLog,
     ) -> pd.DataFrame:
         """Return a row per list of `served`, a part of the traffic `seen`.
 
@@ -120,7 +125,7 @@ class Target:
 
 
 def _rivalry_error(
-    served: Served, predicted: np.ndarray, worth: np.ndarray, crowding: np.ndarray
+    served: ServingLog, predicted: np.ndarray, worth: np.ndarray, crowding: np.ndarray
 ) -> np.ndarray:
     """Return what undoes, to first order, the model's errors in how strong the rivals are.
 

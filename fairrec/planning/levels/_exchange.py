@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fairrec._jit import kernel
-from fairrec.planning._columns import Columns, Mixture
-from fairrec.planning._program import Program
+from fairrec._core.jit import kernel
+from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.program import Program
 
 PARTNERS = 64
 PASSES = 12

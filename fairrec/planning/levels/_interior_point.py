@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec.planning._watch import Watch
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._system import Step, System
 
 MAX_STEPS = 400
@@ -28,7 +28,7 @@ class Point(NamedTuple):
 def interior_point(
     system: System,
     accuracy: float,
-    watch: Watch,
+    deadline: Deadline,
     guess: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Point:
     """Return the best point met before reaching the accuracy, a stall or the time limit."""
@@ -60,7 +60,7 @@ def interior_point(
             record = np.where(improved, errors, record)
             stalled = 0 if improved.any() else stalled + 1
             patience = 4 if best.error < 1e-7 else 30
-            if not accuracy < error < np.inf or stalled > patience or watch.expired:
+            if not accuracy < error < np.inf or stalled > patience or deadline.expired:
                 break
 
             spare = overruns if stalled < 5 else 0

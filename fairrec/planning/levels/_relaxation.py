@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec.planning._program import Program
 from fairrec.planning._rows import Rows
+from fairrec.planning.lp.program import Program
 
 
 class Marginals(NamedTuple):

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from fairrec.planning._columns import Columns, Mixture
 from fairrec.planning.levels._kernels import concentrate, peel
 from fairrec.planning.levels._relaxation import Levels, Marginals
+from fairrec.planning.lp.columns import Columns, Mixture
 
 NOISE = 1e-9
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from fairrec.planning._column_generation import tighten
-from fairrec.planning._columns import Columns, Mixture
-from fairrec.planning._incumbent import Incumbent
-from fairrec.planning._program import Program
-from fairrec.planning._repricing import prove_with_repricing
-from fairrec.planning._watch import Watch
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._exchange import exchanged
 from fairrec.planning.levels._interior_point import Point, interior_point
 from fairrec.planning.levels._relaxation import Levels
+from fairrec.planning.levels._repricing import prove_with_repricing
 from fairrec.planning.levels._rounding import to_assortments, without_noise
 from fairrec.planning.levels._system import System
+from fairrec.planning.lp.column_generation import tighten
+from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.incumbent import Incumbent
+from fairrec.planning.lp.program import Program
 
 GRID = 16
 ACCURACY = 1e-9
@@ -22,11 +22,11 @@ ROUGH = 1e-2
 
 def solve_by_levels(incumbent: Incumbent, tol: float) -> Columns:
     """Offer a distribution and prove a bound; return assortments for another route to start on."""
-    program, watch = incumbent.program, incumbent.watch
+    program, deadline = incumbent.program, incumbent.deadline
     columns = program.nothing()[:0]
-    levels = _first_levels(program, watch, incumbent.relaxed)
+    levels = _first_levels(program, deadline, incumbent.relaxed)
     for _ in range(3):
-        point = _solved(System(levels, program.families), watch, incumbent.relaxed)
+        point = _solved(System(levels, program.families), deadline, incumbent.relaxed)
         incumbent.rounds += 1
         if point.error > ROUGH:
             break
@@ -38,8 +38,8 @@ def solve_by_levels(incumbent: Incumbent, tol: float) -> Columns:
         columns, feasible = mixture.columns, incumbent.offer(mixture)
         found = _prove(incumbent, point, tol)
         if not feasible and incumbent.mixture is None:
-            _offer_with_margin(incumbent, levels, mixture, watch)
-        if incumbent.gap <= tol or watch.expired or levels.totals is None or not feasible:
+            _offer_with_margin(incumbent, levels, mixture, deadline)
+        if incumbent.gap <= tol or deadline.expired or levels.totals is None or not feasible:
             break
         if program.revenue(mixture) < (1 - tol) * point.system.revenue(point.x):
             break  # Rounding loses more than the whole tolerance, which no finer grid can mend.
@@ -65,11 +65,11 @@ def offer_quickly(incumbent: Incumbent) -> None:
     """Offer a decent distribution from a coarse grid, for when time has run out."""
     program = incumbent.program
     levels = Levels.grid(program, 5) if program.counts_showings else Levels.one_each(program, None)
-    _offer_with_margin(incumbent, levels, None, Watch())
+    _offer_with_margin(incumbent, levels, None, Deadline())
 
 
 def _offer_with_margin(
-    incumbent: Incumbent, levels: Levels, mixture: Mixture | None, watch: Watch
+    incumbent: Incumbent, levels: Levels, mixture: Mixture | None, deadline: Deadline
 ) -> None:
     """Solve within ever narrower limits, until what rounding adds no longer breaks the real ones.
 
@@ -81,7 +81,7 @@ def _offer_with_margin(
         if mixture is not None:
             measured = zip(families, program.families, program.outcomes(mixture), strict=True)
             families = [rows.narrowed(original, outcomes) for rows, original, outcomes in measured]
-        point = interior_point(System(levels, families), ACCURACY, watch)
+        point = interior_point(System(levels, families), ACCURACY, deadline)
         if point.error > ROUGH:
             return
         feasible = incumbent.offer(mixture := _rounded(point))
@@ -90,22 +90,24 @@ def _offer_with_margin(
             return
 
 
-def _first_levels(program: Program, watch: Watch, near: Point | None) -> Levels:
+def _first_levels(program: Program, deadline: Deadline, near: Point | None) -> Levels:
     """Refine a coarse grid where the nearby point, or else a rough one, has its mass."""
     if not program.counts_showings:
         return Levels.one_each(program, None)
     levels = Levels.grid(program, GRID)
-    system, x, _, _ = near or interior_point(System(levels, program.families), ROUGH, watch)
+    system, x, _, _ = near or interior_point(System(levels, program.families), ROUGH, deadline)
     lands = levels.nearest(system.levels.market, system.levels.totals)
     return levels.refined(np.bincount(lands, system.marginals(x).masses, len(levels)) > 3e-3, 3)
 
 
-def _solved(system: System, watch: Watch, near: Point | None) -> Point:
+def _solved(system: System, deadline: Deadline, near: Point | None) -> Point:
     if near is not None:
-        point = interior_point(system, ACCURACY, watch, system.carried(near.system, near.x, near.y))
-        if point.error <= 100 * ACCURACY or watch.expired:
+        point = interior_point(
+            system, ACCURACY, deadline, system.carried(near.system, near.x, near.y)
+        )
+        if point.error <= 100 * ACCURACY or deadline.expired:
             return point
-    return interior_point(system, ACCURACY, watch)
+    return interior_point(system, ACCURACY, deadline)
 
 
 def _rounded(point: Point) -> Mixture:

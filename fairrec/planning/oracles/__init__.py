@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fairrec._lazy import lazy_names
+from fairrec._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from fairrec.planning.oracles._exact import ExactOracle
@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from fairrec.planning.oracles._greedy import GreedyOracle
     from fairrec.planning.oracles._grid import GridOracle
     from fairrec.planning.oracles._half import HalfOracle
-    from fairrec.planning.oracles._protocol import Oracle, PricingProblem
     from fairrec.planning.oracles._static_mnl import StaticMnlOracle
+    from fairrec.planning.oracles.protocol import Oracle, PricingProblem
 
 __all__ = [
     "ExactOracle",
@@ -32,7 +32,7 @@ __getattr__, __dir__ = lazy_names(
         "_greedy": ["GreedyOracle"],
         "_grid": ["GridOracle"],
         "_half": ["HalfOracle"],
-        "_protocol": ["Oracle", "PricingProblem"],
+        "protocol": ["Oracle", "PricingProblem"],
         "_static_mnl": ["StaticMnlOracle"],
     },
 )

@@ -1,7 +1,7 @@
 """The exact oracle."""
 
 from fairrec.exceptions import OracleError
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 from fairrec.planning.pricing._enumeration import is_enumerable
 from fairrec.planning.pricing._proof import prove
 

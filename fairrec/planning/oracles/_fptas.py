@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.checks import number
+from fairrec._core.jit import kernel
 from fairrec.exceptions import ParameterError
-from fairrec.planning._checks import number
 from fairrec.planning.oracles import _half
 from fairrec.planning.oracles._intervals import inner_discount, well_behaving_edges
 from fairrec.planning.oracles._knapsack import Items, Walk, positions, rank_eligible, take_walk
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
 from fairrec.planning.oracles._rescaled import Table, offer_lightest
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
 @dataclass(frozen=True)

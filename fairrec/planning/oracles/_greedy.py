@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 from fairrec.exceptions import ParameterError
 from fairrec.planning.oracles._knapsack import Items, positions
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
 class GreedyOracle:

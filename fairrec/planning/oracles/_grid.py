@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.checks import number
+from fairrec._core.jit import kernel
 from fairrec.exceptions import ParameterError
-from fairrec.planning._checks import number
 from fairrec.planning.oracles._knapsack import (
     Items,
     Walk,
@@ -18,7 +18,7 @@ from fairrec.planning.oracles._knapsack import (
     take_walk,
 )
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 from fairrec.planning.oracles._intervals import inner_discount, well_behaving_edges
 from fairrec.planning.oracles._knapsack import (
     Items,
@@ -16,7 +16,7 @@ from fairrec.planning.oracles._knapsack import (
     take_walk,
 )
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
 @dataclass(frozen=True)

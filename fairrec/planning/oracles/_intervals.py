@@ -12,7 +12,7 @@ walk meets only lines that have fewer than K points above them.
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 from fairrec.planning.oracles._knapsack import Items
 
 

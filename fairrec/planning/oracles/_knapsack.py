@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec._jit import kernel
-from fairrec.planning.oracles._protocol import PricingProblem
+from fairrec._core.jit import kernel
+from fairrec.planning.oracles.protocol import PricingProblem
 
 
 class Items(NamedTuple):

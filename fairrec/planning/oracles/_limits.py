@@ -1,7 +1,7 @@
 """Refusals that the paper's oracles share. Each names an oracle that fits."""
 
 from fairrec.exceptions import OracleError
-from fairrec.planning.oracles._protocol import Scope
+from fairrec.planning.oracles.protocol import Scope
 
 _MOST_WORK = 1.2e10
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 from fairrec.planning.oracles._knapsack import Items
 
 

@@ -14,7 +14,7 @@ from fairrec.planning.oracles._knapsack import (
     take_walk,
 )
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._protocol import PricingProblem, Scope
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 
 
 def is_enumerable(n: int, k: int) -> bool:

@@ -6,7 +6,7 @@ a top-K selection, whose value bounds those assortments for every μ.
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 
 FREE, IN, OUT = 0, 1, 2
 WEIGHT, GAIN, COST = 0, 1, 2

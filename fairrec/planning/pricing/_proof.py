@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec.planning._watch import Watch
-from fairrec.planning.oracles._protocol import PricingProblem
+from fairrec.planning.deadline import Deadline
+from fairrec.planning.oracles.protocol import PricingProblem
 from fairrec.planning.pricing._branch_and_bound import branch_and_bound
 from fairrec.planning.pricing._costless import best_without_costs
 from fairrec.planning.pricing._enumeration import best_by_enumeration, is_enumerable
@@ -26,7 +26,7 @@ def prove(
     enough: float = -np.inf,
     slack: float = 0.0,
     max_nodes: int = MAX_NODES,
-    watch: Watch | None = None,
+    deadline: Deadline | None = None,
 ) -> Proof:
     """Bound the best value; see `branch_and_bound` for when the search ends."""
     weights, costs, k, min_size = pricing.weights, pricing.item_costs, pricing.k, pricing.min_size
@@ -40,11 +40,11 @@ def prove(
         if value <= 0 and min_size == 0:
             best, value = np.vstack([np.full(k, -1), best]), 0.0
         return Proof(best, value, value)
-    return search(pricing, enough, slack, max_nodes, watch or Watch())
+    return search(pricing, enough, slack, max_nodes, deadline or Deadline())
 
 
 def search(
-    pricing: PricingProblem, enough: float, slack: float, max_nodes: int, watch: Watch
+    pricing: PricingProblem, enough: float, slack: float, max_nodes: int, deadline: Deadline
 ) -> Proof:
     items = np.array([pricing.weights, pricing.weights * pricing.revenues, pricing.item_costs])
     order = np.lexsort(items[::-1])
@@ -59,5 +59,5 @@ def search(
         )
 
     brief = max_nodes * len(order) < 5_000_000
-    best, value, bound = work() if brief else watch.run(work, lambda: stop.fill(1))
+    best, value, bound = work() if brief else deadline.run(work, lambda: stop.fill(1))
     return Proof(np.where(best >= 0, order[best], -1)[None], value, bound)

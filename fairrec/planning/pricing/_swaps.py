@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairrec._jit import kernel
+from fairrec._core.jit import kernel
 
 
 @kernel

@@ -17,7 +17,7 @@ from fairrec.planning.oracles import (
     PricingProblem,
     StaticMnlOracle,
 )
-from fairrec.planning.oracles._registry import named_oracle
+from fairrec.planning.oracles.registry import named_oracle
 from tests.planning.oracles.instances import FAMILIES, best_value, random_pricing
 
 NAMES = ["half", "fptas", "grid", "greedy", "static_mnl"]

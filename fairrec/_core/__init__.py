@@ -1,0 +1,1 @@
+"""What every layer needs, once. Nothing here imports the rest of fairrec."""

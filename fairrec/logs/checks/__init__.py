@@ -1,0 +1,1 @@
+"""From the standard columns to a checked log."""

@@ -1,0 +1,39 @@
+"""Complaints about input, carried from the workers to the caller.
+
+A task returns its error, because one that raises also prints a traceback in the worker's log.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fairrec.exceptions import FairrecError
+from fairrec.logs.notes import held_warnings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task made, to stay on its worker, and what it has to tell the caller."""
+
+    value: Any = None
+    report: Any = None
+    warnings: Sequence[str] = ()
+    error: FairrecError | None = None
+
+
+def attempt(given: Any, function: Callable[..., tuple[Any, Any]], *args: Any) -> Outcome:
+    """Call a function that returns a value and a report."""
+    try:
+        with held_warnings() as warnings:
+            value, report = function(given, *args)
+    except FairrecError as error:
+        return Outcome(error=type(error)(str(error)))
+    return Outcome(value, report, list(warnings))
+
+
+def value_of(outcome: Outcome) -> Any:
+    return outcome.value
+
+
+def without_value(outcome: Outcome) -> Outcome:
+    return Outcome(None, outcome.report, outcome.warnings, outcome.error)

@@ -1,0 +1,1 @@
+"""From a table's own columns to the standard ones."""

@@ -1,0 +1,68 @@
+"""pandas, Polars and Arrow tables as pandas frames, with no digit of an id lost."""
+
+import os
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from fairrec.exceptions import LogError
+from fairrec.logs.notes import listed
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return a pandas frame that can be changed without changing `data`."""
+    if isinstance(data, pd.DataFrame):
+        frame = data.copy(deep=False)
+    elif isinstance(data, str | os.PathLike):
+        raise LogError(
+            "Expected a table, not a path. Read the file with read_log or read_catalogue first."
+        )
+    elif type(data).__name__ == "LazyFrame":
+        return as_frame(data.collect())
+    elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+        try:
+            table = data.to_arrow() if hasattr(data, "to_arrow") else data
+            frame = from_arrow(pa.table(table))
+        except (pa.ArrowException, TypeError) as error:
+            raise LogError(f"This {type(data).__name__} is not a table: {error}") from None
+    else:
+        raise LogError(f"Expected a pandas, Polars or Arrow table, not {type(data).__name__}.")
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise LogError("The table has several levels of column names. Flatten them into one.")
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()].unique()
+        raise LogError(f"The table has more than one column named {listed(twice)}.")
+    return frame
+
+
+def from_arrow(table: pa.Table) -> pd.DataFrame:
+    while any(pa.types.is_struct(field.type) for field in table.schema):
+        table = table.flatten()
+    columns = {i: series_of(column) for i, column in enumerate(table.columns)}
+    return pd.DataFrame(columns, copy=False).set_axis(table.column_names, axis=1)
+
+
+def series_of(column: pa.Array | pa.ChunkedArray) -> pd.Series:
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return series_of(column.cast(kind.value_type))
+    if pa.types.is_nested(kind):
+        return pd.Series(pd.arrays.ArrowExtensionArray(column))
+    if pa.types.is_string_view(kind):
+        column = column.cast(pa.large_string())
+    if pa.types.is_decimal(kind):
+        return series_of(_undecimal(column))
+    if pa.types.is_integer(kind) and column.null_count:
+        nullable = pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
+        return column.to_pandas(types_mapper=lambda _: nullable)
+    return column.to_pandas(date_as_object=False)
+
+
+def _undecimal(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Return a warehouse's NUMERIC column as integers if it holds nothing else."""
+    try:
+        return column.cast(pa.int64())
+    except pa.ArrowInvalid:
+        text = column.cast(pa.large_string())
+        return text if column.type.scale == 0 else text.cast(pa.float64())

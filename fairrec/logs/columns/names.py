@@ -1,0 +1,208 @@
+"""Which of a table's columns is which standard column."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from fairrec.exceptions import LogError, ParameterError
+from fairrec.logs.notes import Reading, listed, quoted
+
+ColumnMap = Mapping[str, str | int | None]
+# In place of a column's name: the position is the order within each packed slate.
+ORDER = "order"
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The standard columns of one kind of table, and the names that they usually have.
+
+    A column's usual names come in ranks, split by "/". The best rank that matches wins, and two
+    matches within it are refused. The standard name itself outranks them all.
+    """
+
+    noun: str
+    flag: str
+    usual: Mapping[str, str]
+
+    def option(self, standard: str, theirs: Any = "NAME") -> str:
+        """Return how to map a column, on the command line and in Python."""
+        typed = f"{standard}={'' if theirs is None else theirs}"
+        typed = typed if re.fullmatch(r"[\w=.-]+", typed) else quoted(typed)
+        return f"{self.flag} {typed} (in Python, columns={{{standard!r}: {quoted(theirs)}}})"
+
+    def ranks(self, standard: str) -> list[set[str]]:
+        return [{key(standard)}, *(set(rank.split()) for rank in self.usual[standard].split("/"))]
+
+    @cached_property
+    def _keys(self) -> set[str]:
+        return {name for standard in self.usual for rank in self.ranks(standard) for name in rank}
+
+    def knows(self, name: Any) -> bool:
+        return key(name) in self._keys
+
+    def has(self, names: Sequence[Any], standard: str) -> bool:
+        return not set(map(key, names)).isdisjoint(set().union(*self.ranks(standard)))
+
+
+_ITEM = (
+    "productid movieid articleid newsid videoid songid trackid bookid filmid listingid contentid "
+    "offerid adid docid documentid gameid appid skuid stockcode itemcode productcode itemno "
+    "itemnumber productno productnumber / item product sku asin isbn iid alt altid alternative "
+    "/ movie article film"
+)
+_PRICE = "unitprice itemprice productprice / saleprice sellingprice currentprice / listprice"
+
+LOG = Schema(
+    "log",
+    "--column",
+    {
+        "impression_id": "slateid requestid listid recommendationid choicesetid / impression "
+        "request queryid searchid srchid pageviewid displayid case caseid chid obsid choiceid "
+        "/ sessionid session visitid",
+        "item_id": _ITEM,
+        "click": "clicked isclick isclicked wasclicked hasclicked clicks clickcount numclicks "
+        "nclicks totalclicks clickflag clickbool / choice chosen ischosen selected "
+        "/ purchased ispurchased bought converted label reward",
+        "user_id": "customerid visitorid memberid clientid shopperid reviewerid / user customer "
+        "uid visitor",
+        "position": "pos slot / rank",
+        "timestamp": "datetime eventtime eventtimestamp impressiontime invoicedate createdat ts "
+        "unixtime unixtimestamp / date eventdate orderdate purchasedate ratedat / time",
+        "rating": "stars userrating starrating ratings",
+        "quantity": "qty / units unitssold playcount plays",
+        "price": _PRICE,
+        "impressions": "impressioncount numimpressions nimpressions totalimpressions imps "
+        "timesshown / views shown",
+        "weight": "sampleweight impressionweight rowweight / count cnt rowcount countstar",
+        "propensity": "propensityscore pscore",
+        # A whole slate in one cell, and the ids clicked beside it.
+        "slate": "articleidsinview inview itemsshown shownitems shownids slateitems displayeditems "
+        "/ items itemids itemlist productids products articleids candidates recommendations",
+        "clicked_id": "clickedids clickeditem clickeditems clickeditemid clickeditemids "
+        "articleidsclicked clickedproduct clickedproductid chosenitem chosenid selecteditem",
+    },
+)
+CATALOGUE = Schema(
+    "catalogue",
+    "--item-column",
+    {
+        "item_id": f"{_ITEM} / id",
+        "revenue": f"price / {_PRICE}",
+        "quality": "qualityscore",
+        "group": "groupid itemgroup productgroup",
+        "title": "itemtitle producttitle movietitle itemname productname / name / description",
+    },
+)
+TABLE = Schema("table", "--column", {"user_id": LOG.usual["user_id"], "item_id": _ITEM})
+
+
+def key(name: Any) -> str:
+    """Return a column name without case, spacing, punctuation or a unit in brackets."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    # RecBole's files give each column's type after its name.
+    text = re.sub(r":(token|float)$", "", text)
+    text = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", text)
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=price)[ _](usd|eur|gbp|jpy|inr|cad|aud)$", "", text))
+
+
+def given_columns(
+    names: Sequence[Any], columns: ColumnMap | None, schema: Schema
+) -> dict[str, Any]:
+    """Return the user's mapping as standard name to label, with None for "there is none"."""
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise ParameterError("columns must map standard names to the table's, as a dict does.")
+    standards = {key(standard): standard for standard in schema.usual}
+    given: dict[str, Any] = {}
+    for name, theirs in columns.items():
+        label = None if theirs is None or theirs == "" else _label(names, theirs)
+        # A column without a name may be given any name, so that it can serve as a feature.
+        if key(name) not in standards and not (label is not None and is_unnamed(label)):
+            raise ParameterError(
+                f"{quoted(name)} is not a standard column of a {schema.noun}. The standard name "
+                f"comes first, and is one of {', '.join(schema.usual)}."
+            )
+        if label is None and theirs is not None and theirs != "":
+            raise LogError(
+                f"The {schema.noun} has no column {quoted(theirs)} to read as {name}. "
+                f"Its columns are {listed(names, 20)}."
+            )
+        if label is not None and label in given.values():
+            raise ParameterError(f"Column {quoted(label)} is mapped to two standard names.")
+        given[standards.get(key(name), name)] = label
+    return given
+
+
+def usual_column(names: Sequence[Any], standard: str, schema: Schema) -> Any:
+    """Return the label among `names` that usually means this standard column, or None."""
+    if standard in names:
+        return standard
+    keys = [key(name) for name in names]
+    for rank in schema.ranks(standard):
+        found = [name for name, its in zip(names, keys, strict=True) if its in rank]
+        if len(found) > 1:
+            raise LogError(
+                f"Columns {listed(found)} could each be the {schema.noun}'s {standard}. "
+                f"Choose with {schema.option(standard, found[0])}."
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def find_column(frame: pd.DataFrame, name: Any) -> Any:
+    """Return the label of the column that a user means, even if it has been renamed since."""
+    names = list(frame.columns)
+    if name in names:
+        return name
+    renamed = [
+        standard
+        for standard, theirs in Reading.of(frame).columns.items()
+        if theirs is not None and key(theirs) == key(name) and standard in names
+    ]
+    found = [label for label in names if key(label) == key(name)] or renamed
+    if len(found) != 1:
+        names += [label for label in Reading.of(frame).unread if key(label) != key(name)]
+        raise LogError(f"There is no column {quoted(name)}. The columns are {listed(names, 20)}.")
+    return found[0]
+
+
+def names_ids(label: Any) -> bool:
+    """Say whether a column's name, such as ``store_id``, says that it holds labels."""
+    return bool(re.search(r"(?i:\bid|_id)$|[a-z]I[dD]$", str(label)))
+
+
+def names_visits(label: Any) -> bool:
+    """Say whether a column's name says that it holds sessions, which may span several lists."""
+    return key(label).startswith(("session", "visit"))
+
+
+def unnamed(position: int) -> str:
+    return f"column_{position}"
+
+
+def is_unnamed(label: Any) -> bool:
+    return isinstance(label, Integral) or bool(re.fullmatch(r"column_\d+", str(label)))
+
+
+def _label(names: Sequence[Any], theirs: Any) -> Any:
+    """Return the label that a name or a position stands for, or None."""
+    if isinstance(theirs, str):
+        if theirs in names:
+            return theirs
+        alike = [name for name in names if key(name) == key(theirs)]
+        if len(alike) == 1:
+            return alike[0]
+        if not re.fullmatch(r"[0-9]{1,9}", theirs):
+            return None
+        theirs = int(theirs)
+    if isinstance(theirs, Integral) and 0 <= int(theirs) < len(names):
+        return names[int(theirs)]
+    return None

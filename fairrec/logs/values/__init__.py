@@ -1,0 +1,1 @@
+"""Ids, numbers and times, however a cell spells them."""

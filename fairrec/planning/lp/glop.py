@@ -1,0 +1,117 @@
+"""A program's rows in OR-Tools' GLOP, waiting for variables."""
+
+from collections.abc import Iterable
+from enum import Enum, auto
+from itertools import chain
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+
+from fairrec.planning.deadline import Deadline
+from fairrec.planning.lp.program import Program
+
+_TIGHT = "primal_feasibility_tolerance:1e-10 dual_feasibility_tolerance:1e-10"
+# GLOP starts from its last basis only with presolve and scaling off. It also gives up on some
+# feasible programs, which other settings then solve.
+SETTINGS = (
+    f"use_preprocessing:false use_scaling:false {_TIGHT}",
+    f"use_preprocessing:false use_scaling:true {_TIGHT}",
+    f"use_preprocessing:true use_dual_simplex:true {_TIGHT}",
+    "use_preprocessing:true",
+)
+
+
+class Goal(Enum):
+    REVENUE = auto()
+    FEASIBILITY = auto()
+    """The least total violation of the rows."""
+    DELTA = auto()
+    """The narrowest band between items."""
+
+
+class Glop:
+    def __init__(self, program: Program, goal: Goal) -> None:
+        self.solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        self.objective = solver.Objective()
+        self.objective.SetMaximization()
+        self.rows: list[list[pywraplp.Constraint]] = []
+        """For each family, a row per unit."""
+        self.floors: dict[int, pywraplp.Variable] = {}
+        self.ceilings: list[pywraplp.Constraint] = []
+        """Under `Goal.DELTA`, the upper halves of the first family's rows."""
+        self._outcomes: dict[int, list[pywraplp.Variable]] = {}
+        self.pair_rows: dict[int, dict[tuple[int, int], pywraplp.Constraint]] = {}
+        self._program = program
+        for family, rows in enumerate(program.families):
+            upper = rows.upper if rows.pairs is None else rows.lower
+            own = list(map(solver.Constraint, rows.lower.tolist(), upper.tolist()))
+            self.rows.append(own)
+            if family == 0 and goal is Goal.DELTA:
+                self.ceilings = [solver.Constraint(-np.inf, 0) for _ in own]
+                for row in own:
+                    row.SetUb(np.inf)
+                self.variable(((row, -1) for row in self.ceilings), -1)
+            if rows.is_band:
+                banded = chain.from_iterable(self.handles(family))
+                self.floors[family] = self.variable((row, -1) for row in banded)
+            elif rows.pairs is not None:
+                self._outcomes[family] = [self.variable([(row, -1)]) for row in own]
+                self.pair_rows[family] = {}
+            if goal is Goal.FEASIBILITY:
+                for row in own:
+                    self.variable([(row, 1)], -1)
+                    self.variable([(row, -1)], -1)
+
+    def handles(self, family: int) -> list[list[pywraplp.Constraint]]:
+        """Return the lists of rows in which the family's outcomes stand."""
+        return [self.rows[family], *([self.ceilings] if family == 0 and self.ceilings else [])]
+
+    def variable(
+        self, entries: Iterable[tuple[pywraplp.Constraint, float]], gain: float = 0.0
+    ) -> pywraplp.Variable:
+        variable = self.solver.NumVar(0, np.inf, "")
+        for row, coefficient in entries:
+            row.SetCoefficient(variable, coefficient)
+        self.objective.SetCoefficient(variable, gain)
+        return variable
+
+    def solve(self, settings: str, deadline: Deadline) -> int:
+        """Return GLOP's status, after adding the pair rows that an answer violates."""
+        # GLOP can cycle for ever, where the next settings would not.
+        pivots = 5000 + 100 * (self.solver.NumConstraints() + self.solver.NumVariables())
+        self.solver.SetSolverSpecificParametersAsString(
+            f"{settings} max_number_of_iterations:{pivots}"
+        )
+        while True:
+            if self.solver.NumConstraints() < 300:
+                status = self.solver.Solve()
+            else:
+                status = deadline.run(self.solver.Solve, self.solver.InterruptSolve)
+            if status != pywraplp.Solver.OPTIMAL or not self._add_violated_pairs():
+                return int(status)
+
+    def values(self) -> np.ndarray:
+        """Return every variable's value, by its index."""
+        response = linear_solver_pb2.MPSolutionResponse()
+        self.solver.FillSolutionResponseProto(response)
+        return np.array(response.variable_value)
+
+    def _add_violated_pairs(self) -> bool:
+        violated = []
+        for family, variables in self._outcomes.items():
+            outcomes = np.array([variable.solution_value() for variable in variables])
+            limits = self._program.families[family].pairs
+            assert limits is not None
+            excess = outcomes[:, None] - outcomes - limits
+            worst = {*enumerate(excess.argmax(axis=1).tolist())}
+            worst |= {(i, j) for j, i in enumerate(excess.argmax(axis=0).tolist())}
+            violated += [
+                (family, i, j, limits[i, j])
+                for i, j in sorted(worst)
+                if excess[i, j] > 1e-10 * outcomes.max() and (i, j) not in self.pair_rows[family]
+            ]
+        for family, i, j, limit in violated:
+            row = self.pair_rows[family][i, j] = self.solver.Constraint(-np.inf, limit)
+            row.SetCoefficient(self._outcomes[family][i], 1)
+            row.SetCoefficient(self._outcomes[family][j], -1)
+        return bool(violated)

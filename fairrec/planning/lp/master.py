@@ -1,0 +1,145 @@
+"""The linear program restricted to the assortments found so far."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from ortools.linear_solver import pywraplp
+
+from fairrec.exceptions import SolverError
+from fairrec.planning.deadline import Deadline
+from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.glop import SETTINGS, Glop, Goal
+from fairrec.planning.lp.program import Prices, Program
+
+
+@dataclass(frozen=True, eq=False)
+class MasterSolution:
+    program: Program
+    mixture: Mixture
+    value: float
+    prices: Prices
+    thresholds: np.ndarray
+    """For each market, the cost-adjusted revenue that a new column must beat: the paper's ρ."""
+
+    def improving(self, columns: Columns) -> Columns:
+        gains = self.program.values(columns, self.prices) - self.thresholds[columns.market]
+        return columns[gains > 1e-11 * abs(self.value)]
+
+
+class Master:
+    def __init__(self, program: Program, goal: Goal = Goal.REVENUE) -> None:
+        self.program = program
+        self._lp = Glop(program, goal)
+        self._mass_rows = [self._lp.solver.Constraint(1, 1) for _ in program.markets]
+        self._columns = program.nothing()[:0]
+        self._known: set[tuple[int, bytes]] = set()
+        self._variables: list[int] = []
+        self._scales = np.zeros(0)
+        self._touched = [np.zeros(len(rows), bool) for rows in program.families]
+        self._unit = 1.0
+        if goal is Goal.REVENUE:
+            samples = Columns.joined([program.singletons(), program.unconstrained.columns])
+            _, scales, gains = self._entries(samples)
+            self._unit = float((gains * scales).max()) or 1.0
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    def add(self, columns: Columns) -> int:
+        """Add the columns that are new; return how many."""
+        keys = columns.keys()
+        fresh = {key: at for at, key in enumerate(keys) if key not in self._known}
+        self._known.update(fresh)
+        columns = columns[list(fresh.values())]
+        outcomes, scales, gains = self._entries(columns)
+        entries = [
+            {self._mass_rows[market]: scale}
+            for market, scale in zip(columns.market.tolist(), scales.tolist(), strict=True)
+        ]
+        for family, rows in enumerate(self.program.families):
+            column, slot = np.nonzero(outcomes[family])
+            units = rows.unit[columns.items[column, slot]]
+            self._touched[family][units] = True
+            coefficients = outcomes[family][column, slot] * scales[column]
+            cells = list(zip(column.tolist(), units.tolist(), coefficients.tolist(), strict=True))
+            for handles in self._lp.handles(family):
+                for at, unit, coefficient in cells:
+                    entry, row = entries[at], handles[unit]
+                    entry[row] = entry.get(row, 0.0) + coefficient
+        for entry, gain in zip(entries, (gains * scales / self._unit).tolist(), strict=True):
+            self._variables.append(self._lp.variable(entry.items(), gain).index())
+        self._columns = Columns.joined([self._columns, columns])
+        self._scales = np.r_[self._scales, scales]
+        return len(columns)
+
+    def solve(
+        self, deadline: Deadline, accept: Callable[[Mixture], bool] = lambda _: True
+    ) -> MasterSolution | None:
+        """Solve, with other settings if the answer is not accepted. None if time runs out."""
+        for family, floor in self._lp.floors.items():
+            floor.SetUb(np.inf if self._touched[family].all() else 0)
+        for settings in SETTINGS:
+            if self._lp.solve(settings, deadline) == pywraplp.Solver.OPTIMAL:
+                solution = self._read()
+                if accept(solution.mixture):
+                    return solution
+            if deadline.expired:
+                return None
+        raise SolverError(
+            "GLOP found no answer that passes verification; weights, qualities or revenues that "
+            "span fewer orders of magnitude would help"
+        )
+
+    def _entries(self, columns: Columns) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """Return each slot's outcome in each family, and each column's scale and revenue.
+
+        A variable counts probability in multiples of its scale, which keeps its coefficients at
+        most 1: GLOP's own scaling has to stay off.
+        """
+        program = self.program
+        traffic = program.shares[columns.market]
+        chances, at = program.choice_chances(columns), (columns.market[:, None], columns.items)
+        outcomes = [
+            (rows.per_choice[at] * chances + rows.per_showing[columns.items])
+            * (columns.items >= 0)
+            * traffic[:, None]
+            for rows in program.families
+        ]
+        largest = np.ones(len(columns))
+        for outcome in outcomes:
+            largest = np.maximum(largest, outcome.max(axis=1))
+        return outcomes, 1 / largest, traffic * program.earnings(columns)
+
+    def _read(self) -> MasterSolution:
+        lp, unit = self._lp, self._unit
+        amounts = lp.values()[self._variables]
+        used = amounts > 1e-13
+        mixture = Mixture.scaled(self._columns[used], (amounts * self._scales)[used])
+        multipliers, allowance = [], 0.0
+        for family, rows in enumerate(self.program.families):
+            if rows.pairs is not None:
+                own = np.zeros(len(rows))
+                for (i, j), row in lp.pair_rows[family].items():
+                    dual = max(row.dual_value(), 0) * unit
+                    own[i] += dual
+                    own[j] -= dual
+                    allowance += dual * rows.pairs[i, j]
+            else:
+                own = np.sum([_duals(handles) for handles in lp.handles(family)], axis=0) * unit
+                if rows.is_band and (untouched := ~self._touched[family]).any():
+                    # Units in no column hold the floor at zero. GLOP would give one of them the
+                    # whole reward for lifting it, and pricing would find one unit a round.
+                    own[untouched] = 0
+                    own[untouched] = -max(own.sum(), 0) / untouched.sum()
+                allowance += rows.allowance(own)
+            multipliers.append(own)
+        thresholds = _duals(self._mass_rows) * unit / self.program.shares
+        value = lp.objective.Value() * unit
+        return MasterSolution(
+            self.program, mixture, value, Prices(multipliers, allowance), thresholds
+        )
+
+
+def _duals(rows: list[pywraplp.Constraint]) -> np.ndarray:
+    return np.array([row.dual_value() for row in rows])

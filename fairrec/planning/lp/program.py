@@ -1,0 +1,193 @@
+"""The linear program over all assortments, and its dual."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fairrec.planning._rows import Rows
+from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.oracles.protocol import PricingProblem, Scope
+from fairrec.planning.pricing._costless import best_without_costs
+from fairrec.planning.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """A point of the dual.
+
+    Every feasible distribution has ``Σ multipliers @ outcomes ≤ allowance``. So the allowance plus
+    the best cost-adjusted revenue bounds the optimum, wherever the multipliers came from.
+    """
+
+    multipliers: list[np.ndarray]
+    """For each family of rows, one per unit."""
+    allowance: float
+
+    def blended(self, other: "Prices", part: float) -> "Prices":
+        pairs = zip(self.multipliers, other.multipliers, strict=True)
+        return Prices(
+            [(1 - part) * own + part * theirs for own, theirs in pairs],
+            (1 - part) * self.allowance + part * other.allowance,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """One or more markets, each with its own assortments, tied together by families of rows."""
+
+    shares: np.ndarray
+    """Each market's part of the traffic."""
+    weights: np.ndarray
+    """Markets × items; zero where a market does not offer an item."""
+    revenues: np.ndarray
+    k: int
+    min_size: int
+    families: list[Rows]
+    has_item_band: bool
+    """Whether the first family is the problem's own δ, as one number."""
+
+    @classmethod
+    def of(
+        cls,
+        problems: Sequence[Problem],
+        shares: np.ndarray | None = None,
+        available: np.ndarray | None = None,
+    ) -> "Program":
+        first = problems[0]
+        weights = np.array([problem.weights for problem in problems])
+        if available is not None:
+            weights = weights * available
+        families = [
+            Rows.fairness(list(markets), weights / (1 + weights), first.k)
+            for markets in zip(*(problem._comparisons for problem in problems), strict=True)
+            if np.isfinite(markets[0].delta).any()
+        ]
+        if first.min_exposure.any() or (first.max_exposure < 1).any():
+            families.append(Rows.exposure(first.min_exposure, first.max_exposure, len(problems)))
+        return cls(
+            np.ones(1) if shares is None else shares,
+            weights,
+            np.array([problem.revenues for problem in problems]),
+            first.k,
+            first.min_size,
+            families,
+            isinstance(first.delta, float) and first.delta < np.inf,
+        )
+
+    @property
+    def n_items(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def markets(self) -> range:
+        return range(len(self.shares))
+
+    @cached_property
+    def offered(self) -> list[np.ndarray]:
+        """For each market, the positions of its items."""
+        return [np.flatnonzero(weights) for weights in self.weights]
+
+    @property
+    def counts_choices(self) -> bool:
+        return any(rows.counts_choices for rows in self.families)
+
+    @property
+    def counts_showings(self) -> bool:
+        return any(rows.counts_showings for rows in self.families)
+
+    @property
+    def allows_nothing(self) -> bool:
+        """Whether showing nothing is feasible; if so, the program cannot be infeasible."""
+        return self.min_size == 0 and not any(rows.lower.any() for rows in self.families)
+
+    @property
+    def scope(self) -> Scope:
+        both_negative = len(self.families) > 1 and self.counts_choices and self.counts_showings
+        return Scope(self.n_items, self.k, self.min_size, self.counts_showings, both_negative)
+
+    @cached_property
+    def unconstrained(self) -> Mixture:
+        """Each market's best assortment, with no regard to the rows."""
+        best = []
+        for market, offered in enumerate(self.offered):
+            weights, revenues = self.weights[market, offered], self.revenues[market, offered]
+            chosen = best_without_costs(weights, revenues, self.k, self.min_size)
+            best.append(Columns.of([offered[chosen].tolist()], self.k, market))
+        return Mixture(Columns.joined(best), np.ones(len(best)))
+
+    def nothing(self) -> Columns:
+        """Return the empty assortment of each market."""
+        return Columns(np.full((len(self.shares), self.k), -1), np.array(self.markets))
+
+    def singletons(self) -> Columns:
+        market, item = np.nonzero(self.weights)
+        items = np.full((len(item), self.k), -1)
+        items[:, -1] = item
+        return Columns(items, market)
+
+    def slot_weights(self, columns: Columns) -> np.ndarray:
+        return self.weights[columns.market[:, None], columns.items] * (columns.items >= 0)
+
+    def choice_chances(self, columns: Columns) -> np.ndarray:
+        """Return the chance that each slot's item is chosen."""
+        weights = self.slot_weights(columns)
+        return weights / (1 + weights.sum(axis=1, keepdims=True))
+
+    def earnings(self, columns: Columns) -> np.ndarray:
+        revenues = self.revenues[columns.market[:, None], columns.items]
+        return (revenues * self.choice_chances(columns)).sum(axis=1)
+
+    def revenue(self, mixture: Mixture) -> float:
+        traffic = mixture.probabilities * self.shares[mixture.columns.market]
+        return float(traffic @ self.earnings(mixture.columns))
+
+    def marginals(self, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
+        """Return exposure and market share within each market, as markets × items."""
+        columns = mixture.columns
+        column, slot = np.nonzero(columns.items >= 0)
+        cell = columns.market[column] * self.n_items + columns.items[column, slot]
+        shown = mixture.probabilities[column]
+        chosen = shown * self.choice_chances(columns)[column, slot]
+        exposure, market_share = (
+            np.bincount(cell, part, self.weights.size).reshape(self.weights.shape).astype(float)
+            for part in (shown, chosen)
+        )
+        return exposure, market_share
+
+    def outcomes(self, mixture: Mixture) -> list[np.ndarray]:
+        """Return each family's outcomes."""
+        exposure, market_share = (part * self.shares[:, None] for part in self.marginals(mixture))
+        return [rows.outcomes(exposure, market_share) for rows in self.families]
+
+    def prices(self, multipliers: list[np.ndarray]) -> Prices:
+        """Complete multipliers on bands and limits (not on pairs) to a point of the dual."""
+        pairs = zip(self.families, multipliers, strict=True)
+        return Prices(multipliers, sum(rows.allowance(part) for rows, part in pairs))
+
+    def pricing(self, prices: Prices, market: int = 0) -> PricingProblem:
+        """Return the market's pricing problem, on the items that it offers."""
+        revenues, costs = self.revenues[market].copy(), np.zeros(self.n_items)
+        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
+            revenues -= rows.per_choice[market] * multipliers[rows.unit]
+            costs += rows.per_showing * multipliers[rows.unit]
+        offered = self.offered[market]
+        return PricingProblem(
+            self.weights[market, offered], revenues[offered], costs[offered], self.k, self.min_size
+        )
+
+    def columns(self, rows: np.ndarray, market: int) -> Columns:
+        """Turn rows of positions in a market's pricing problem into columns."""
+        items = np.full((len(rows), self.k), -1)
+        items[:, : rows.shape[1]] = np.where(rows >= 0, self.offered[market][rows], -1)
+        return Columns.of_rows(items, market)
+
+    def values(self, columns: Columns, prices: Prices) -> np.ndarray:
+        """Return each column's cost-adjusted revenue."""
+        chances, at = self.choice_chances(columns), (columns.market[:, None], columns.items)
+        values = self.revenues[at] * chances
+        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
+            outcome = rows.per_choice[at] * chances + rows.per_showing[columns.items]
+            values -= outcome * multipliers[rows.unit[columns.items]]
+        return (values * (columns.items >= 0)).sum(axis=1)

@@ -1,0 +1,1 @@
+"""A policy for each country, category or cluster of users."""

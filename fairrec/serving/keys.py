@@ -1,0 +1,82 @@
+"""User ids to 64-bit keys, and keys to draws.
+
+Users keep their lists across releases only while this arithmetic stays exactly as it is. Each
+function takes Python integers and uint64 arrays alike, so one request and a million agree.
+"""
+
+import hashlib
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fairrec._core.ids import id_text
+from fairrec.exceptions import ParameterError
+
+MASK = 2**64 - 1
+GOLDEN = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio
+
+
+def mix(value: Any) -> Any:
+    """SplitMix64's output function: a bijection on 64 bits that scatters near inputs."""
+    value = (value ^ (value >> 30)) * 0xBF58476D1CE4E5B9 & MASK
+    value = (value ^ (value >> 27)) * 0x94D049BB133111EB & MASK
+    return value ^ (value >> 31)
+
+
+def fraction(key: Any) -> Any:
+    """Return the number in [0, 1) that picks a key's assortment."""
+    return (key >> 11) * 2.0**-53
+
+
+def slot_rank(key: Any, slot: Any) -> Any:
+    """Return the number by which an assortment's item is sorted into the served order."""
+    return mix(key + (slot + 1) * GOLDEN & MASK)
+
+
+def salt_key(salt: Any) -> int:
+    if not isinstance(salt, str):
+        raise ParameterError(f"salt must be text, such as '2025-w07', not {salt!r}")
+    return _digest(salt)
+
+
+@lru_cache(maxsize=64)
+def _digest(salt: str) -> int:
+    return int.from_bytes(hashlib.sha256(_utf8(salt)).digest()[:8], "big")
+
+
+def _utf8(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
+
+
+def user_key(user_id: Any, salt: str) -> int | None:
+    """Return a user's key; None for a missing id."""
+    text = id_text(user_id, "user_id")
+    return mix(zlib.crc32(_utf8(text)) ^ salt_key(salt)) if text else None
+
+
+def user_keys(user_ids: Sequence[Any], salt: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return every user's key, and a mask of the ids that are missing."""
+    n, kinds = len(user_ids), set(map(type, user_ids))
+    missing = np.zeros(n, bool)
+    if kinds == {int}:
+        sums = np.fromiter(map(zlib.crc32, map(b"%d".__mod__, user_ids)), np.uint64, n)
+    else:
+        texts = user_ids if kinds == {str} else _texts(user_ids)
+        try:
+            sums = np.fromiter(map(zlib.crc32, map(str.encode, texts)), np.uint64, n)
+        except UnicodeEncodeError:
+            sums = np.fromiter(map(zlib.crc32, map(_utf8, texts)), np.uint64, n)
+        suspects = np.flatnonzero(sums == 0)  # The empty text's checksum, and few others'.
+        missing[suspects] = [not texts[row] for row in suspects.tolist()]
+    return mix(sums ^ salt_key(salt)), missing
+
+
+def _texts(user_ids: Sequence[Any]) -> list[str]:
+    return [user if type(user) is str else id_text(user, "user_id") for user in user_ids]
+
+
+def random_keys(random: np.random.Generator, n: int) -> np.ndarray:
+    return random.integers(0, MASK, n, dtype=np.uint64, endpoint=True)
