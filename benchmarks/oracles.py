@@ -7,6 +7,7 @@ from functools import partial
 from benchmarks.harness import Row, enumerated_lp, seconds
 from fairrec import Problem, solve
 from fairrec.datasets import synthetic_instance
+from fairrec.planning.options import OracleName
 
 CASES = [(seed, beta, delta) for seed in range(3) for beta in (-1, -0.1) for delta in (0, 0.4, 1)]
 SETTING = "K = 5, visibility"
@@ -17,7 +18,7 @@ def _problem(seed: int, beta: float, delta: float, n: int = 10) -> Problem:
     return Problem(weights, revenues, 5, delta, weights)
 
 
-def _against_enumeration(oracle: str) -> list[float]:
+def _against_enumeration(oracle: OracleName) -> list[float]:
     ratios = []
     for seed, beta, delta in CASES:
         problem = _problem(seed, beta, delta)

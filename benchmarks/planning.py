@@ -14,7 +14,8 @@ import numpy as np
 from benchmarks.harness import Row, process, seconds
 from benchmarks.instances import BEST_KNOWN, FAMILIES, catalogue, instance
 from fairrec import Fairness, Problem, Solution, solve
-from fairrec.planning.tradeoff import delta_max, fairest, sweep
+from fairrec.planning.markets import Markets
+from fairrec.planning.tradeoff import delta_max, sweep, within_budget
 
 MIX = {"visibility": 0.3, "revenue": 0.5, "marketshare": 0.2}
 VISIBILITY = [  # n, K, gap, yardsticks
@@ -52,11 +53,15 @@ def run(yardstick: float) -> Iterator[Row]:
     shelves: dict[str, Callable[[str], Work]] = {
         "min_size = K": lambda family: partial(solve, instance(family, 1_000, min_size=10)),
         "20 groups and items": lambda family: partial(solve, _with_groups(family, 1_000)),
-        "Revenue budget of 2%": lambda family: partial(fairest, instance(family, 1_000), 0.02),
+        "Revenue budget of 2%": lambda family: partial(_fairest, instance(family, 1_000), 0.02),
     }
     for name, make in shelves.items():
         yield from _rows(f"{name}, n = 1,000", [make(family) for family in FAMILIES], yardstick)
     yield _frontier()
+
+
+def _fairest(problem: Problem, loss: float) -> Solution:
+    return within_budget(Markets.one(problem), loss).solutions[0]
 
 
 def _over_delta(problem: Problem) -> list[Problem]:

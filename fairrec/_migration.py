@@ -16,7 +16,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "planning._fairness": {
         "Fairness": "planning:Fairness",
         "Outcome": "planning:Outcome",
-        "Comparison": "planning.fairness:Comparison",
+        "Comparison": "_migration:_Discarded",
     },
     "planning._problem": {"Problem": "planning:Problem"},
     "planning._solution": {"Solution": "planning:Solution"},

@@ -10,12 +10,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fairrec import Problem, solve
+from fairrec.constraints.outcome import OUTCOMES
 from pipelines._study import Results, progress, study_command
 
 N = 10
 BETAS = (-0.1, -1.0)
 ATTRACTIVE = (1, 2, 3)
-OUTCOMES = ("visibility", "revenue", "marketshare")
 
 
 def study(quick: bool = False) -> Results:

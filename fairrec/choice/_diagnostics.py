@@ -1,12 +1,12 @@
 """Signs that a log cannot support its fit, each raised as a named warning and kept as a note."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from fairrec._core.warn import warn_caller
 from fairrec.choice import _kernels
 from fairrec.choice._curvature import Curvature
 from fairrec.choice._likelihood import Slates
@@ -20,7 +20,7 @@ from fairrec.exceptions import (
     DisconnectedItemsWarning,
     SeparationWarning,
 )
-from fairrec.logs.notes import _depth_of_caller, count, listed
+from fairrec.logs.notes import count, listed
 
 # The variance of a standardised coefficient whose prior supplies a tenth of its precision.
 _VAGUE = 0.625
@@ -30,7 +30,7 @@ _ENOUGH_TO_TELL = 30
 
 def warn(category: type[Warning], sentence: str, notes: list[str]) -> None:
     notes.append(sentence)
-    warnings.warn(sentence, category, stacklevel=_depth_of_caller())
+    warn_caller(sentence, category)
 
 
 def positions_vary(shards: Shards, n_items: int, n_slots: int, notes: list[str]) -> bool:

@@ -13,7 +13,9 @@ from fairrec._core.progress import progress_line
 from fairrec._core.text import columns
 from fairrec.evaluation.metrics import coverage, gini
 from fairrec.exceptions import InfeasibleError, ParameterError
-from fairrec.planning.tradeoff import smallest_delta, sweep
+from fairrec.planning.feasible_limits import tightest_feasible
+from fairrec.planning.markets import Markets
+from fairrec.planning.tradeoff import sweep
 from fairrec.policy import FairAssortmentPolicy
 from fairrec.policy.params import check_params, params_to_json
 from fairrec.policy.plan import Plan, solve_options
@@ -128,12 +130,12 @@ class _Shelf:
         self.params: dict[str, Any] = {}
 
     def smallest_delta(self) -> float:
-        return smallest_delta(self.plan.problem())
+        return tightest_feasible(Markets.one(self.plan.problem())).value
 
     def points(self, deltas: list[float]) -> Iterator[dict[str, float]]:
         params, best = self.plan.params, self.plan.baseline_revenue()
         with progress_line(params["verbose"], f"Planning at {len(deltas)} values of δ") as show:
-            solutions = sweep(self.plan.problem(), deltas, progress=show, **solve_options(params))
+            solutions = sweep(self.plan.problem(), deltas, "delta", solve_options(params), show)
         for delta, solution in zip(deltas, solutions, strict=True):
             price = max(0.0, 1 - solution.revenue / best) if best else 0.0
             figures = (
@@ -161,7 +163,8 @@ class _Segments:
 
     def smallest_delta(self) -> float:
         alone = self._policy.policies_.values() if self._within else []
-        low = max(smallest_delta(each._problem()) for each in (self._policy.pooled_, *alone))
+        problems = (each._problem() for each in (self._policy.pooled_, *alone))
+        low = max(tightest_feasible(Markets.one(problem)).value for problem in problems)
         if not self._within:
             try:
                 self._policy.replan(delta=low)

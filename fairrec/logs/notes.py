@@ -1,17 +1,15 @@
 """The record of how a table was understood, which travels in ``frame.attrs["fairrec"]``."""
 
 import copy
-import inspect
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from fairrec._core.warn import warn_caller
 from fairrec.exceptions import DataWarning
 
 
@@ -72,7 +70,7 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 def warn(sentence: str) -> None:
     held = _HELD.get()
     if held is None:
-        warnings.warn(sentence, DataWarning, stacklevel=_depth_of_caller())
+        warn_caller(sentence, DataWarning)
     else:
         held.append(sentence)
 
@@ -86,15 +84,6 @@ def held_warnings() -> Iterator[list[str]]:
         yield held
     finally:
         _HELD.reset(token)
-
-
-def _depth_of_caller() -> int:
-    """Return the stack level, seen from this function's caller, of the first frame outside."""
-    package = str(Path(__file__).parents[1])
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def notes_of(frame: pd.DataFrame) -> list[str]:

@@ -25,8 +25,7 @@ def least_disparity_of_best(problem: Problem) -> float | None:
     fewest = most = len(best) - int(always.sum())
     if (abs(terms) <= rounding)[tied].any():  # These neither add revenue nor take any away.
         fewest, most = max(problem.min_size - int(always.sum()), 0), problem.k - int(always.sum())
-    comparison = problem._comparisons[0]
-    if comparison.per_choice.any() and (fewest < most or len(np.unique(weights[tied])) > 1):
+    if problem._items.per_choice.any() and (fewest < most or len(np.unique(weights[tied])) > 1):
         return None
 
     when_shown = problem.scaled_outcomes(np.ones(len(weights)), weights / (1 + total))

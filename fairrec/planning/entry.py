@@ -1,15 +1,12 @@
 """The entry points."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from fairrec._core.checks import vector
+from fairrec._core.seeds import Seed
 from fairrec.exceptions import ParameterError
 from fairrec.planning.deadline import Progress
-from fairrec.planning.lp.program import Program
+from fairrec.planning.markets import Markets
+from fairrec.planning.options import DEFAULT_OPTIONS, Method, OracleName, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
 from fairrec.planning.planner import Planner, WarmStart
 from fairrec.planning.problem import Problem
@@ -18,14 +15,14 @@ from fairrec.planning.solution import Solution
 
 def solve(
     problem: Problem,
-    oracle: str | Oracle = "auto",
-    method: str = "auto",
+    oracle: OracleName | Oracle = "auto",
+    method: Method = "auto",
     tol: float | None = None,
     time_limit: float | None = None,
     *,
     warm_start: WarmStart | None = None,
     progress: Progress | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Solution:
     """Find the fair distribution over assortments that earns most.
 
@@ -65,34 +62,22 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise ParameterError(f"problem must be a Problem, not {type(problem).__name__}")
-    planner = Planner(oracle, method, tol, time_limit, progress=progress, random_state=random_state)
-    incumbent = planner.run(Program.of([problem]), [] if warm_start is None else [warm_start])
-    return planner.finish(incumbent, [problem])[0]
+    options = SolverOptions(oracle, method, tol, time_limit, random_state)
+    starts = [] if warm_start is None else [warm_start]
+    return solve_jointly(Markets.one(problem), options, starts, progress)[0]
 
 
 def solve_jointly(
-    problems: Sequence[Problem],
-    shares: ArrayLike,
-    *,
-    available: ArrayLike | None = None,
-    warm_start: Sequence[WarmStart] | None = None,
-    **options: Any,
+    markets: Markets,
+    options: SolverOptions = DEFAULT_OPTIONS,
+    warm_starts: Sequence[WarmStart] = (),
+    progress: Progress | None = None,
 ) -> list[Solution]:
-    """Plan for several markets at once, with fairness across all their traffic.
+    """Plan for every market at once, with the constraints held across all their traffic.
 
-    The problems share their items, and the first one's constraints apply. Each solution holds its
-    market's assortments, revenue and exposure, beside the overall gap and disparity. The bounds
-    hold only together: weighted by the shares, they add up to the overall bound.
+    Each solution holds its market's assortments, revenue and exposure, beside the overall gap,
+    disparity and prices. The bounds hold only together: weighted by the shares, they add up to
+    the overall bound.
     """
-    first = problems[0]
-    shape = len(problems), len(first.weights)
-    alike = [(len(p.weights), p.k, p.min_size, len(p.constraints)) for p in problems]
-    if len(set(alike)) > 1:
-        raise ParameterError("problems solved jointly need the same items, sizes and constraints")
-    traffic = vector("shares", shares, len(problems), "positive")
-    offered = np.ones(shape, bool) if available is None else np.asarray(available, bool)
-    if offered.shape != shape or offered.sum(axis=1).min() < max(first.min_size, 1):
-        raise ParameterError("every segment needs at least one available item, and min_size")
-    program = Program.of(problems, traffic / traffic.sum(), offered)
-    planner = Planner(**options)
-    return planner.finish(planner.run(program, warm_start or []), problems)
+    planner = Planner(options, progress)
+    return planner.finish(planner.run(markets.program(), warm_starts), markets.problems)

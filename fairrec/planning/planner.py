@@ -1,13 +1,11 @@
 """A call's options, checked once and applied to one program or several."""
 
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from fairrec._core.checks import number
 from fairrec._core.threads import one_blas_thread
+from fairrec._core.warn import warn_caller
 from fairrec.exceptions import GapWarning, ParameterError, SolverError
 from fairrec.planning._routes import (
     PROMISED_GAP,
@@ -20,39 +18,29 @@ from fairrec.planning._routes import (
 from fairrec.planning.deadline import Deadline, Progress
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.incumbent import TOLERANCE, Incumbent
-from fairrec.planning.lp.program import Program
+from fairrec.planning.lp.program import Prices, Program
+from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
 from fairrec.planning.oracles.registry import named_oracle
 from fairrec.planning.problem import Problem
 from fairrec.planning.solution import Solution
 
-METHODS = ("auto", "column_generation", "ellipsoid")
 WarmStart = Solution | Sequence[Sequence[int]]
 
 
 class Planner:
-    """The arguments are `solve`'s. The time limit runs from here, over all programs."""
+    """The time limit runs from here, over all programs."""
 
     def __init__(
-        self,
-        oracle: str | Oracle = "auto",
-        method: str = "auto",
-        tol: float | None = None,
-        time_limit: float | None = None,
-        *,
-        progress: Progress | None = None,
-        random_state: Any = 0,
+        self, options: SolverOptions = DEFAULT_OPTIONS, progress: Progress | None = None
     ) -> None:
-        if not isinstance(method, str) or method not in METHODS:
-            raise ParameterError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-        self.method = method
-        self.oracle = _oracle(oracle, method, random_state)
+        self.method = options.method
+        self.oracle = _oracle(options)
         """The oracle that alone is to price, if any."""
-        self.tol = None if tol is None else max(number("tol", tol, 0, 1), 1e-9)
-        limit = None if time_limit is None else number("time_limit", time_limit)
+        self.tol = None if options.tol is None else max(float(options.tol), 1e-9)
         if progress is not None and not callable(progress):
             raise ParameterError(f"progress must be a function, not {progress!r}")
-        self.deadline = Deadline(limit, progress)
+        self.deadline = Deadline(options.time_limit, progress)
 
     @property
     def is_auto(self) -> bool:
@@ -89,18 +77,17 @@ class Planner:
         else:
             cause = "planning could go no further"
             wanted = self.tol or (PROMISED_GAP if self.oracle is None else 1.0)
-        solutions = _solutions(incumbent, problems)
+        solutions = _solutions(incumbent, problems[0])
         if incumbent.gap > wanted:
-            warnings.warn(
+            warn_caller(
                 f"{cause}; the policy is fair, and proven within {100 * incumbent.gap:.3g}% of "
                 "the optimum",
                 GapWarning,
-                stacklevel=3,
             )
         return solutions
 
 
-def _solutions(incumbent: Incumbent, problems: Sequence[Problem]) -> list[Solution]:
+def _solutions(incumbent: Incumbent, first: Problem) -> list[Solution]:
     """Return the incumbent, market by market."""
     program, mixture = incumbent.program, incumbent.mixture
     # Rows hold only to a tolerance, which alone can earn a little where the optimum is near zero.
@@ -108,10 +95,8 @@ def _solutions(incumbent: Incumbent, problems: Sequence[Problem]) -> list[Soluti
     if mixture is None or incumbent.bound < incumbent.revenue - leeway:
         raise SolverError("planning ended without an answer that passes verification")
     exposure, market_share = program.marginals(mixture)
-    outcomes = program.shares @ [
-        problem.scaled_outcomes(exposure[at], market_share[at])
-        for at, problem in enumerate(problems)
-    ]
+    overall, measure = program.totals(mixture), first._items.measure()
+    prices, unit_prices = _prices(incumbent, *overall)
     headroom = max(incumbent.bound - incumbent.revenue, 0.0)
     order = np.argsort(-mixture.probabilities, kind="stable")
     found = []
@@ -127,8 +112,11 @@ def _solutions(incumbent: Incumbent, problems: Sequence[Problem]) -> list[Soluti
                 gap=float(incumbent.gap),
                 exposure=np.minimum(exposure[market], 1),
                 market_share=market_share[market],
-                delta=problems[0].delta,
-                disparity=float(np.ptp(outcomes)),
+                delta=first.delta,
+                disparity=float(np.ptp(measure.scaled_outcomes(*overall))),
+                fair_share=float(measure.share_multiples(*overall).min()),
+                prices=prices,
+                _unit_prices=unit_prices,
                 route=", then ".join(incumbent.routes),
                 rounds=incumbent.rounds,
                 seconds=incumbent.deadline.elapsed,
@@ -137,16 +125,26 @@ def _solutions(incumbent: Incumbent, problems: Sequence[Problem]) -> list[Soluti
     return found
 
 
-def _oracle(oracle: Any, method: str, random_state: Any) -> Oracle | None:
-    if isinstance(oracle, str):
-        if oracle == "auto" and method != "ellipsoid":
-            return None
-        oracle = named_oracle("exact" if oracle == "auto" else oracle, random_state)
-    if isinstance(oracle, type) or not isinstance(oracle, Oracle):
-        raise ParameterError(
-            f"oracle must be a name or an object with a best_assortment method, not {oracle!r}"
-        )
-    return oracle
+def _prices(
+    incumbent: Incumbent, exposure: np.ndarray, market_share: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the price of a showing of each item, and each constraint's prices for its units."""
+    program = incumbent.program
+    prices = incumbent.prices or Prices([np.zeros(len(rows)) for rows in program.families], 0.0)
+    showing, choice = program.item_prices(prices)
+    # An item that is never shown is taken to join a list of the usual weight.
+    chosen = program.shares @ program.weights * (1 - market_share.sum())
+    chosen = np.divide(market_share, exposure, out=chosen / (1 + chosen), where=exposure > 0)
+    by_unit = zip(program.families, prices.multipliers, strict=True)
+    return showing + choice * chosen, {rows.setting: -own / rows.scale for rows, own in by_unit}
+
+
+def _oracle(options: SolverOptions) -> Oracle | None:
+    if not isinstance(options.oracle, str):
+        return options.oracle
+    if options.oracle != "auto":
+        return named_oracle(options.oracle, options.random_state)
+    return named_oracle("exact") if options.method == "ellipsoid" else None
 
 
 def _warm_columns(incumbent: Incumbent, starts: Sequence[WarmStart]) -> Columns:

@@ -2,13 +2,26 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from inspect import signature
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fairrec._core.checks import check_magnitude, same_order, sizes, vector
+from fairrec.constraints.base import Constraint
+from fairrec.constraints.delta import DEFAULT_DELTA, Delta
+from fairrec.constraints.exposure_limits import ExposureLimits
+from fairrec.constraints.items import ItemTerms
+from fairrec.constraints.kinds import constraints_from, replaced, without
+from fairrec.constraints.list_rules import ListRules
+from fairrec.constraints.outcome import Outcome, OutcomeLike
 from fairrec.exceptions import ParameterError
-from fairrec.planning.fairness import Comparison, Fairness, Outcome, OutcomeLike
+from fairrec.planning.fairness import Fairness, rows_of
+
+_APART_FROM_RULES = (
+    *("weights", "revenues", "quality", "outcome", "groups", "constraints"),
+    *("k", "min_size", "_lists"),
+)
 
 
 class Problem:
@@ -37,14 +50,20 @@ class Problem:
         Further fairness constraints that must hold at the same time.
     min_exposure, max_exposure : float or array of shape (n,), optional
         Limits on the chance that an item is shown.
+    groups : array of shape (n,), optional
+        A label for each item. A group has its items' total outcome and total quality.
+    group_delta : float or matrix, optional
+        δ between those groups.
     """
+
+    __module__ = "fairrec.planning"  # Its public home, which pickles name.
 
     def __init__(
         self,
         weights: ArrayLike,
         revenues: ArrayLike,
         k: int = 5,
-        delta: ArrayLike | None = 0.5,
+        delta: ArrayLike | None = DEFAULT_DELTA,
         quality: ArrayLike | None = None,
         outcome: OutcomeLike = "visibility",
         min_size: int = 0,
@@ -52,6 +71,8 @@ class Problem:
         constraints: Sequence[Fairness] = (),
         min_exposure: ArrayLike | None = None,
         max_exposure: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        group_delta: ArrayLike | None = None,
     ) -> None:
         same_order(
             weights=weights,
@@ -60,12 +81,15 @@ class Problem:
             delta=delta,
             min_exposure=min_exposure,
             max_exposure=max_exposure,
+            groups=groups,
         )
         self.weights = check_magnitude("weights", vector("weights", weights, sign="positive"))
         n = len(self.weights)
         self.revenues = check_magnitude("revenues", vector("revenues", revenues, n, "non-negative"))
         self.k, self.min_size = sizes(k, min_size, n)
-        self.quality = vector("quality", 1 if quality is None else quality, n, "positive")
+        items = ItemTerms.of(self.revenues, outcome, quality, groups)
+        self.quality = items.quality
+        self.groups = None if groups is None else np.array(groups, object)
         self.outcome = deepcopy(outcome)
         if not isinstance(constraints, Sequence) or not all(
             isinstance(constraint, Fairness) for constraint in constraints
@@ -76,22 +100,39 @@ class Problem:
                 weights=weights, **vars(part) if isinstance(part, Fairness | Outcome) else {}
             )
         self.constraints = deepcopy(tuple(constraints))
-        between_items = Fairness(np.inf if delta is None else delta, outcome, self.quality)
-        self._comparisons = [
-            Comparison.of(fairness, self.revenues) for fairness in (between_items, *constraints)
-        ]
-        self.delta = None if delta is None else self._comparisons[0].delta
-        self.min_exposure = _chances("min_exposure", 0 if min_exposure is None else min_exposure, n)
-        self.max_exposure = _chances("max_exposure", 1 if max_exposure is None else max_exposure, n)
-        if (crossed := self.min_exposure > self.max_exposure).any():
-            at = int(np.argmax(crossed))
-            raise ParameterError(
-                f"min_exposure ({self.min_exposure[at]:g}) is above max_exposure "
-                f"({self.max_exposure[at]:g}) at position {at}"
-            )
+        self._lists = ListRules(self.k, self.min_size)
+        limits = {
+            "delta": delta,
+            "group_delta": group_delta,
+            "min_exposure": min_exposure,
+            "max_exposure": max_exposure,
+        }
+        self._keep(constraints_from(limits), items)
+
+    def _keep(self, rules: Sequence[Constraint], items: ItemTerms) -> None:
+        """Adopt the constraints on the problem's own outcome, and show them as attributes."""
+        self._rules, self._items = tuple(rules), items
+        rows = [rule.rows(items) for rule in rules]
+        rows += [rows_of(fairness, self.revenues) for fairness in self.constraints]
+        # Fixed limits go last, where the planner looks for them.
+        self._rows = sorted((each for each in rows if each.can_bind), key=lambda it: it.is_fixed)
+        limits = next((rule for rule in rules if isinstance(rule, ExposureLimits)), None)
+        chances = (limits or ExposureLimits(None, None)).rows(items)
+        self.min_exposure, self.max_exposure = chances.lower, chances.upper
+        self.delta = next((rule.limit for rule in rules if type(rule) is Delta), None)
+        saved = {name: value for rule in rules for name, value in rule.saved().items()}
+        for name in signature(Problem).parameters.keys() - vars(self).keys():
+            setattr(self, name, saved.get(name))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in signature(Problem).parameters}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        arguments = {name: state[name] for name in signature(Problem).parameters if name in state}
+        self.__init__(**arguments)  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in vars(self):
@@ -102,23 +143,14 @@ class Problem:
 
     def with_delta(self, delta: ArrayLike | None) -> "Problem":
         """Return the same problem with another δ between items."""
-        return Problem(
-            self.weights,
-            self.revenues,
-            self.k,
-            delta,
-            self.quality,
-            self.outcome,
-            self.min_size,
-            constraints=self.constraints,
-            min_exposure=self.min_exposure,
-            max_exposure=self.max_exposure,
-        )
+        rule = Delta.from_saved({"delta": delta})
+        rules = without(self._rules, "delta") if rule is None else replaced(self._rules, rule)
+        return with_rules(self, rules)
 
     def scaled_outcomes(self, exposure: ArrayLike, market_share: ArrayLike) -> np.ndarray:
         """Return each item's outcome over its quality, given how often it is shown and chosen."""
         n = len(self.weights)
-        return self._comparisons[0].scaled_outcomes(
+        return self._items.measure().scaled_outcomes(
             vector("exposure", exposure, n), vector("market_share", market_share, n)
         )
 
@@ -127,8 +159,11 @@ class Problem:
         return f"Problem({len(self.weights)} items, k={self.k}, delta={delta})"
 
 
-def _chances(name: str, values: ArrayLike, n: int) -> np.ndarray:
-    chances = vector(name, values, n, "non-negative")
-    if chances.max() > 1:
-        raise ParameterError(f"{name} is a chance, so at most 1, not {chances.max():g}")
-    return chances
+def with_rules(
+    problem: Problem, rules: Sequence[Constraint], items: ItemTerms | None = None
+) -> Problem:
+    """Return the problem under other constraints, and on other terms if ``items`` is given."""
+    changed = Problem.__new__(Problem)
+    vars(changed).update({name: getattr(problem, name) for name in _APART_FROM_RULES})
+    changed._keep(rules, problem._items if items is None else items)
+    return changed

@@ -1,6 +1,6 @@
 """The answer to a planning problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class Solution:
         The δ between items that was in force.
     disparity : float
         The largest difference between two items' scaled outcomes.
+    fair_share : float
+        The smallest multiple of its fair share that an item gets. An item's fair share is its part
+        of the total quality, times the total outcome.
+    prices : ndarray of shape (n,)
+        What one more showing of each item, with the choice that it may bring, is worth to the
+        constraints, in units of revenue. An item that they hold back has a negative price.
     route : str
         How the answer was found; for reading, not for parsing.
     rounds : int
@@ -34,6 +40,8 @@ class Solution:
     seconds : float
         Wall time.
     """
+
+    __module__ = "fairrec.planning"  # Its public home, which pickles name.
 
     assortments: list[tuple[int, ...]]
     probabilities: np.ndarray
@@ -47,6 +55,14 @@ class Solution:
     route: str
     rounds: int
     seconds: float
+    fair_share: float = np.nan
+    prices: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _unit_prices: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each constraint, by its setting: what one more of each unit's scaled outcome is worth."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Give a solution from before there were prices the defaults."""
+        vars(self).update({"prices": np.zeros(0), "_unit_prices": {}, **state})
 
     def __repr__(self) -> str:
         return (

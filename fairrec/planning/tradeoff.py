@@ -1,32 +1,44 @@
-"""Revenue against δ: the curve's two ends, points along it, and the δ that a budget buys.
+"""Revenue against a fairness limit: the curve's end, points along it, and what a budget buys.
 
 The optimum is concave in δ. So a blend of two answers is a feasible answer in between, and one
-answer's prices bound the optimum at every δ by a straight line.
+answer's prices bound the optimum at every δ by a straight line. In a floor it is only monotone.
 """
 
-import warnings
 from collections.abc import Sequence
 from math import gcd
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fairrec._core.checks import number
 from fairrec._core.threads import one_blas_thread
+from fairrec._core.warn import warn_caller
+from fairrec.constraints.base import FairnessLimit
+from fairrec.constraints.delta import Delta
+from fairrec.constraints.kinds import fairness_limit, replaced
 from fairrec.exceptions import GapWarning, InfeasibleError
 from fairrec.planning._routes import SMALL
 from fairrec.planning._ties import least_disparity_of_best
+from fairrec.planning.deadline import Progress
 from fairrec.planning.entry import solve
+from fairrec.planning.feasible_limits import kept_by, program_at, tightest_feasible
 from fairrec.planning.levels._route import offer_between
-from fairrec.planning.lp.feasibility import smallest_feasible_delta
 from fairrec.planning.lp.head_start import FEW
 from fairrec.planning.lp.incumbent import Incumbent
-from fairrec.planning.lp.program import Program
+from fairrec.planning.markets import Markets
+from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
 from fairrec.planning.planner import Planner, WarmStart
-from fairrec.planning.problem import Problem
+from fairrec.planning.problem import Problem, with_rules
 from fairrec.planning.solution import Solution
 
 MAX_PROBES = 40
+
+
+class Bought(NamedTuple):
+    """What a revenue budget buys."""
+
+    limit: FairnessLimit
+    solutions: list[Solution]
 
 
 def revenue_only(problem: Problem) -> Solution:
@@ -35,68 +47,73 @@ def revenue_only(problem: Problem) -> Solution:
     return solve(Problem(p.weights, p.revenues, p.k, None, p.quality, p.outcome, p.min_size))
 
 
-def smallest_delta(problem: Problem) -> float:
-    """Return the smallest δ that the other constraints allow."""
-    program = Program.of([problem.with_delta(0.0)])
-    return 0.0 if program.allows_nothing else smallest_feasible_delta(program)[1]
-
-
 def delta_max(problem: Problem) -> float:
     """Return the smallest δ at which fairness between items costs nothing.
 
     Where other constraints bind and the problem is too large to solve exactly, this is the
     disparity of the plan that meets only those.
     """
-    free = Program.of([problem.with_delta(None)])
+    markets, equal = Markets.one(problem.with_delta(None)), Delta(0.0)
+    free = markets.program()
     if not free.families and (disparity := least_disparity_of_best(problem)) is not None:
         return disparity
     planner = Planner()
     high = planner.run(free)
-    if planner.aim(Program.of([problem.with_delta(0.0)])) > 1e-9:
-        return _disparity(problem, high)
-    return _least_delta(problem, high.revenue, high, planner, [])[0]
+    if planner.aim(program_at(markets, equal)) > 1e-9:
+        return _kept(markets, equal, high).value
+    return _tightest_earning(markets, equal, high.revenue, high, planner, [])[0].value
 
 
-def fairest(
-    problem: Problem,
+def within_budget(
+    markets: Markets,
     max_revenue_loss: float,
-    *,
-    warm_start: WarmStart | None = None,
-    **options: Any,
-) -> Solution:
-    """Solve at the smallest δ that gives up at most this part of `revenue_only`'s revenue."""
+    setting: str = "delta",
+    options: SolverOptions = DEFAULT_OPTIONS,
+    warm_starts: Sequence[WarmStart] = (),
+    progress: Progress | None = None,
+) -> Bought:
+    """Solve at the tightest limit that gives up at most this part of the revenue-only revenue."""
     loss = number("max_revenue_loss", max_revenue_loss, 0, 1)
-    planner = Planner(**options)
-    free = Program.of([problem.with_delta(None)])
+    planner, limit = Planner(options, progress), fairness_limit(markets.rules, setting)
+    free = program_at(markets, limit.at_looseness(np.inf))
     best = free.revenue(free.unconstrained)
     high = (planner if free.families else Planner()).run(free)
     target = (1 - loss) * best
     if high.revenue < target * (1 - 1e-9):
         raise InfeasibleError(
-            f"max_revenue_loss={loss:g} cannot be met: with no fairness between items, the other "
-            f"constraints already cost {1 - high.revenue / best:.4%} of revenue"
+            f"max_revenue_loss={loss:g} cannot be met at any {setting}: the other constraints "
+            f"already cost {1 - high.revenue / best:.4%} of revenue"
         )
-    starts = [] if warm_start is None else [warm_start]
-    delta, incumbent = _least_delta(problem, target, high, planner, starts)
+    limit, incumbent = _tightest_earning(markets, limit, target, high, planner, warm_starts)
     if planner.deadline.expired:
-        message = "the time limit was reached; a smaller delta may be within the budget too"
-        warnings.warn(message, GapWarning, stacklevel=2)
-    return planner.finish(incumbent, [problem.with_delta(delta)])[0]
+        tighter = "smaller" if isinstance(limit, Delta) else "larger"
+        message = f"the time limit was reached; a {tighter} {setting} may be within the budget too"
+        warn_caller(message, GapWarning)
+    problems = markets.under(replaced(markets.rules, limit)).problems
+    return Bought(limit, planner.finish(incumbent, problems))
 
 
 @one_blas_thread()
-def sweep(problem: Problem, deltas: Sequence[float], **options: Any) -> list[Solution]:
-    """Solve at each δ, with a time limit each.
+def sweep(
+    problem: Problem,
+    values: Sequence[float],
+    setting: str = "delta",
+    options: SolverOptions = DEFAULT_OPTIONS,
+    progress: Progress | None = None,
+) -> list[Solution]:
+    """Solve at each value of a fairness setting, with a time limit each.
 
-    Every fourth δ starts from the last such below. Those in between start from a blend of their
-    neighbours, which is often proven good enough as it stands.
+    From the tightest up, every fourth value starts from the last such. A δ in between starts from
+    a blend of its neighbours, which is often proven good enough as it stands.
     """
-    grid = sorted(set(deltas))
+    limit = fairness_limit(problem._rules, setting)
+    grid = sorted(set(values), key=lambda value: limit.at(value).looseness)
     found: dict[int, Incumbent] = {}
     solutions: dict[float, Solution] = {}
     for at in sorted(range(len(grid)), key=lambda at: -gcd(at, 4)):
-        planner, at_delta = Planner(**options), problem.with_delta(grid[at])
-        incumbent = Incumbent(Program.of([at_delta]), planner.deadline)
+        planner = Planner(options, progress)
+        here = with_rules(problem, replaced(problem._rules, limit.at(grid[at])))
+        incumbent = Incumbent(Markets.one(here).program(), planner.deadline)
         below, above = at - gcd(at, 4), at + gcd(at, 4)
         starts: list[WarmStart] = []
         if below >= 0:
@@ -104,61 +121,70 @@ def sweep(problem: Problem, deltas: Sequence[float], **options: Any) -> list[Sol
             low = incumbent.relaxed = found[below].relaxed
             if low is None or np.count_nonzero(previous.exposure) <= FEW:
                 starts = [previous]
-            elif above in found and (high := found[above].relaxed):
+            elif isinstance(limit, Delta) and above in found and (high := found[above].relaxed):
                 part = (grid[at] - grid[below]) / (grid[above] - grid[below])
                 if previous.exposure.all() == solutions[grid[above]].exposure.all():
                     offer_between(incumbent, planner.aim(incumbent.program), low, high, part)
         found[at] = planner.improve(incumbent, starts)
-        solutions[grid[at]] = planner.finish(incumbent, [at_delta])[0]
-    return [solutions[delta] for delta in deltas]
+        solutions[grid[at]] = planner.finish(incumbent, [here])[0]
+    return [solutions[value] for value in values]
 
 
-def _least_delta(
-    problem: Problem, target: float, high: Incumbent, planner: Planner, starts: list[WarmStart]
-) -> tuple[float, Incumbent]:
-    """Find the least δ that earns the target, by Newton's method from below.
+def _tightest_earning(
+    markets: Markets,
+    limit: FairnessLimit,
+    target: float,
+    high: Incumbent,
+    planner: Planner,
+    starts: Sequence[WarmStart],
+) -> tuple[FairnessLimit, Incumbent]:
+    """Find the least looseness that earns the target, by Newton's method from below.
 
-    ``high`` earns it already. On an exact solve each step stays at or below the answer, and the
-    last lands on it. Otherwise the search aims a little above the target and keeps a bracket.
+    ``high`` earns it already. On an exact solve in δ each step stays at or below the answer, and
+    the last lands on it. Otherwise the search aims a little above the target and keeps a bracket.
     """
-    top = _disparity(problem, high)
-    low = delta = min(smallest_delta(problem), top)
+    top = _kept(markets, limit, high).looseness
+    low = looseness = min(tightest_feasible(markets, limit.setting).looseness, top)
     relaxed = None
     for probe in range(MAX_PROBES):
-        program = Program.of([problem.with_delta(delta)])
+        program = program_at(markets, limit.at_looseness(looseness))
         found = Incumbent(program, planner.deadline)
         found.relaxed = relaxed
         relaxed = planner.improve(found, starts).relaxed
         assert found.mixture is not None
-        few = len(np.unique(found.mixture.columns.items)) <= SMALL
-        starts = [found.mixture.columns.tuples()] if few else []
+        columns = found.mixture.columns
+        few = len(np.unique(columns.items)) <= SMALL
+        starts = [columns[columns.market == at].tuples() for at in program.markets] if few else []
         leeway = min(found.gap, planner.aim(program)) / 8 * target
+        slope = _slope(found, limit.setting)
         if found.revenue >= target * (1 - 1e-10):
-            top, high = delta, found
-            if probe == 0 or found.revenue <= target * (1 + 1e-10) + 2 * leeway:
+            top, high = looseness, found
+            # Revenue can be flat in a floor, and a tighter one may then earn the same.
+            landed = found.revenue <= target * (1 + 1e-10) + 2 * leeway
+            if probe == 0 or (landed and (slope > 0 or isinstance(limit, Delta))):
                 break
         else:
-            low = delta
+            low = looseness
         if planner.deadline.expired or top - low <= 1e-9 * top:
             break
-        slope = _slope(found)
-        delta += (target + leeway - found.revenue) / slope if slope > 0 else np.inf
-        if not leeway > 1e-9 * target and slope > 0 and delta >= top * (1 - 1e-9):
+        looseness += (target + leeway - found.revenue) / slope if slope > 0 else np.inf
+        exact = isinstance(limit, Delta) and not leeway > 1e-9 * target
+        if exact and slope > 0 and looseness >= top * (1 - 1e-9):
             break
-        if not low < delta < top:
-            delta = (low + top) / 2
-    return top, high
+        if not low < looseness < top:
+            looseness = (low + top) / 2
+    return limit.at_looseness(top), high
 
 
-def _slope(incumbent: Incumbent) -> float:
-    """Return how fast the proven bound rises with δ."""
-    if incumbent.prices is None:
+def _slope(incumbent: Incumbent, setting: str) -> float:
+    """Return how fast the proven bound rises with the setting's looseness."""
+    program, prices, mixture = incumbent.program, incumbent.prices, incumbent.mixture
+    if prices is None or mixture is None:
         return 0.0
-    charged = np.maximum(incumbent.prices.multipliers[0], 0)
-    return float(charged.sum() / incumbent.program.families[0].scale)
+    families = zip(program.families, prices.multipliers, program.outcomes(mixture), strict=True)
+    return sum(rows.slope(own, y) for rows, own, y in families if rows.setting == setting)
 
 
-def _disparity(problem: Problem, incumbent: Incumbent) -> float:
+def _kept(markets: Markets, limit: FairnessLimit, incumbent: Incumbent) -> FairnessLimit:
     assert incumbent.mixture is not None
-    exposure, market_share = incumbent.program.marginals(incumbent.mixture)
-    return float(np.ptp(problem.scaled_outcomes(exposure[0], market_share[0])))
+    return kept_by(markets, limit, incumbent.mixture)

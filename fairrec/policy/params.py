@@ -14,16 +14,13 @@ from fairrec._core.checks import number, whole_number
 from fairrec._core.seeds import generator
 from fairrec.exceptions import DataWarning, ParameterError
 from fairrec.planning import Problem
-from fairrec.planning.oracles.protocol import Oracle
-from fairrec.planning.oracles.registry import ORACLE_NAMES
+from fairrec.planning.options import SolverOptions
 from fairrec.serving.keys import salt_key
 
 Params = Mapping[str, Any]
 
 SHELF_PARAMS = ("choice_model", "quality", "min_count", "max_items", "group_by")
 """Those that need the log or the catalogue, and so cannot change in a re-plan."""
-
-_METHODS = ("auto", "column_generation", "ellipsoid")
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ def check_params(params: Params) -> None:
     if params["max_items"] is not None:
         whole_number("max_items", params["max_items"], 1)
     _check_fairness(params)
-    _check_solver(params)
+    SolverOptions(*(params[name] for name in ("oracle", "method", "tol", "time_limit")))
     salt_key(params["salt"])
     if not isinstance(params["random_state"], np.random.RandomState):
         generator(params["random_state"])
@@ -72,12 +69,13 @@ def _check_fairness(params: Params) -> None:
             if _is_array(params[name]):
                 raise ParameterError(f"{name} must be a number or a catalogue column's name")
             number(name, params[name], 0, 1)
+    outcome = params["outcome"]
     if not isinstance(params["outcome"], str | Mapping):
         raise ParameterError(
             "outcome must be a name or a mix such as {'visibility': 0.5, 'revenue': 0.5}; "
             "for coefficients by item, use Problem and solve"
         )
-    Problem([1.0], [1.0], outcome=params["outcome"])
+    Problem([1.0], [1.0], outcome=outcome)
     if not isinstance(params["quality"], str):
         raise ParameterError(
             "quality must be 'weight', 'uniform', 'rating' or a catalogue column's name, "
@@ -93,23 +91,6 @@ def _check_fairness(params: Params) -> None:
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | Mapping) or getattr(value, "ndim", 0) > 0
-
-
-def _check_solver(params: Params) -> None:
-    oracle, names = params["oracle"], tuple(dict.fromkeys(["auto", *ORACLE_NAMES]))
-    if not (oracle in names if isinstance(oracle, str) else isinstance(oracle, Oracle)):
-        raise ParameterError(
-            f"oracle must be one of {', '.join(names)}, or an object with a best_assortment "
-            f"method, not {oracle!r}"
-        )
-    if params["method"] not in _METHODS:
-        raise ParameterError(
-            f"method must be one of {', '.join(_METHODS)}, not {params['method']!r}"
-        )
-    if params["tol"] is not None:
-        number("tol", params["tol"], 0, 1)
-    if params["time_limit"] is not None:
-        number("time_limit", params["time_limit"])
 
 
 def params_to_json(params: Params) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from fairrec._core.seeds import generator
 from fairrec._core.text import counted, some
 from fairrec.exceptions import LogError, ParameterError
 from fairrec.planning import Fairness, Problem, Solution
+from fairrec.planning.options import SolverOptions
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.params import Params
 
@@ -119,29 +120,31 @@ def _group_codes(shelf: Candidates) -> np.ndarray:
     return codes
 
 
-def solve_options(params: Params) -> dict[str, Any]:
+def solve_options(params: Params) -> SolverOptions:
     """Return the arguments of ``solve`` that the parameters set."""
     seed = params["random_state"]
-    return {
-        **{name: params[name] for name in ("oracle", "method", "tol", "time_limit")},
-        "random_state": int(
-            seed if isinstance(seed, Integral) else generator(seed).integers(2**31)
-        ),
-    }
+    return SolverOptions(
+        params["oracle"],
+        params["method"],
+        params["tol"],
+        params["time_limit"],
+        random_state=int(seed if isinstance(seed, Integral) else generator(seed).integers(2**31)),
+    )
 
 
 def solve_shelf(shelf: Candidates, params: Params, previous: Plan | None = None) -> Solution:
     """Plan a shelf, starting from what is left of a previous plan's assortments."""
-    from fairrec.planning import solve
-    from fairrec.planning.tradeoff import fairest
+    from fairrec.planning.entry import solve_jointly
+    from fairrec.planning.markets import Markets
+    from fairrec.planning.tradeoff import within_budget
 
-    problem, options = make_problem(shelf, params), solve_options(params)
-    if previous is not None and (start := _carried_over(previous, shelf, params)):
-        options["warm_start"] = start
+    markets, options = Markets.one(make_problem(shelf, params)), solve_options(params)
+    start = [] if previous is None else _carried_over(previous, shelf, params)
+    starts, loss = [start] if start else [], params["max_revenue_loss"]
     with progress_line(params["verbose"]) as progress:
-        if params["max_revenue_loss"] is None:
-            return solve(problem, progress=progress, **options)
-        return fairest(problem, params["max_revenue_loss"], progress=progress, **options)
+        if loss is None:
+            return solve_jointly(markets, options, starts, progress)[0]
+        return within_budget(markets, loss, "delta", options, starts, progress).solutions[0]
 
 
 def _carried_over(previous: Plan, shelf: Candidates, params: Params) -> list[tuple[int, ...]]:

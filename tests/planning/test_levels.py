@@ -13,6 +13,7 @@ from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.head_start import head_start
 from fairrec.planning.lp.incumbent import Incumbent, is_feasible
 from fairrec.planning.lp.program import Program
+from fairrec.planning.options import SolverOptions
 from fairrec.planning.planner import Planner
 from fairrec.planning.tradeoff import delta_max
 from tests.planning.instances import MIX, OUTCOMES, random_problem
@@ -35,7 +36,7 @@ def checked(problem, incumbent):
     assert incumbent.bound >= best * (1 - 1e-8) - 1e-10
     if incumbent.mixture is None:
         return False
-    assert_feasible(problem, Planner(tol=1).finish(incumbent, [problem])[0])
+    assert_feasible(problem, Planner(SolverOptions(tol=1)).finish(incumbent, [problem])[0])
     assert incumbent.revenue <= best * (1 + 1e-6) + 1e-10
     return True
 

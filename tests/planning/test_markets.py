@@ -6,6 +6,7 @@ import pytest
 from fairrec import Problem, solve
 from fairrec.exceptions import InfeasibleError
 from fairrec.planning.entry import solve_jointly
+from fairrec.planning.markets import Markets
 from tests.planning.instances import OUTCOMES
 from tests.planning.reference import assert_jointly_feasible, joint_optimum
 
@@ -29,9 +30,9 @@ def test_joint_solves_match_enumeration(outcome, min_size):
         best = joint_optimum(problems, shares, available)
         if best is None:
             with pytest.raises(InfeasibleError):
-                solve_jointly(problems, shares, available=available)
+                solve_jointly(Markets.of(problems, shares, available))
             continue
-        solutions = solve_jointly(problems, shares, available=available)
+        solutions = solve_jointly(Markets.of(problems, shares, available))
         assert_jointly_feasible(problems, shares, solutions)
         assert not np.array([solution.exposure for solution in solutions])[~available].any()
         assert shares @ [s.revenue for s in solutions] == pytest.approx(best, rel=1e-6, abs=1e-10)
@@ -41,7 +42,7 @@ def test_joint_solves_match_enumeration(outcome, min_size):
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 def test_large_joint_solves_are_proven_and_earn_no_less_than_separate_ones(outcome):
     problems, shares = markets(0, 150, 5, 0.005, outcome)
-    solutions = solve_jointly(problems, shares)
+    solutions = solve_jointly(Markets.of(problems, shares))
     assert_jointly_feasible(problems, shares, solutions)
     assert solutions[0].gap <= 5e-3
     separate = shares @ [solve(problem).revenue for problem in problems]

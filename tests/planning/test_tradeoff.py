@@ -6,11 +6,16 @@ import pytest
 from benchmarks.instances import FAMILIES, instance
 from fairrec import solve
 from fairrec.exceptions import InfeasibleError
-from fairrec.planning.tradeoff import delta_max, fairest, revenue_only, sweep
+from fairrec.planning.markets import Markets
+from fairrec.planning.tradeoff import delta_max, revenue_only, sweep, within_budget
 from tests.planning.instances import random_problem
 from tests.planning.reference import assert_feasible, optimum
 
 EXTRAS = [(), ("min_size",), ("groups",), ("limits",)]
+
+
+def fairest(problem, loss):
+    return within_budget(Markets.one(problem), loss).solutions[0]
 
 
 def typical(problem):

@@ -118,18 +118,18 @@ def test_a_failed_refit_keeps_the_last_fit():
 
 
 def test_a_warm_start_carries_lists_over_by_id(monkeypatch):
-    from fairrec import planning
+    from fairrec.planning import entry
 
     policy, (log, catalogue) = fitted(warm_start=True), shop()
     gone = policy.exposure_.idxmax()
     expected = {frozenset(items) - {gone} for items in policy.assortments_} - {frozenset()}
-    starts, solve = [], planning.solve
+    starts, solve = [], entry.solve_jointly
 
-    def spy(problem, **options):
-        starts.extend(options["warm_start"])
-        return solve(problem, **options)
+    def spy(markets, options, warm_starts, progress):
+        starts.extend(warm_starts[0])
+        return solve(markets, options, warm_starts, progress)
 
-    monkeypatch.setattr(planning, "solve", spy)
+    monkeypatch.setattr(entry, "solve_jointly", spy)
     policy.fit(log[log["item_id"] != gone], items=catalogue[catalogue["item_id"] != gone][::-1])
     assert {frozenset(policy.weights_.index[list(items)]) for items in starts} == expected
     assert policy.revenue_ == pytest.approx(best_revenue(policy, 2.0), rel=1e-6)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from fairrec.choice import ChoiceModel
 from fairrec.choice.quality import quality_scores
+from fairrec.constraints.outcome import coefficients
 from fairrec.exceptions import ParameterError
 from fairrec.logs.values.ids import Ids
-from fairrec.planning.fairness import coefficients
 from fairrec.policy.plan import Plan
 from fairrec.policy.segmented.figures import overall_items
 from fairrec.policy.segmented.record import SegmentedPlan

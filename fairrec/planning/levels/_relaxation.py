@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairrec.planning._rows import Rows
+from fairrec.constraints.rows import Rows
 from fairrec.planning.lp.program import Program
 
 
@@ -114,7 +114,7 @@ class Levels:
     def outcomes(self, rows: Rows) -> np.ndarray:
         """Return the outcome that a unit of z brings."""
         shown = rows.per_showing * (self.weights > 0)
-        return self.traffic * (rows.per_choice[self.market] * self.choices + shown)
+        return self.traffic * (rows.per_choice * self.choices + shown)
 
 
 def _between(low: float, high: float, steps: int) -> np.ndarray:

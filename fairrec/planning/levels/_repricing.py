@@ -36,7 +36,7 @@ def prove_with_repricing(incumbent: Incumbent, prices: Prices, value: float, tol
         totals = 1 + weights[rest].sum() + weights
         excess = (gains[rest].sum() + gains) / totals - costs[rest].sum() - costs - bar
         excess[rest] = 0
-        outcome = rows.per_showing[offered] + rows.per_choice[0, offered] * weights / totals
+        outcome = rows.per_showing[offered] + rows.per_choice[offered] * weights / totals
         raised = (excess > 1e-3 * tol * value) & (outcome > 0)
         if not raised.any():
             if nodes == DEEP_NODES:

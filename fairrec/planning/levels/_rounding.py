@@ -80,7 +80,7 @@ def _peeled(
     by_choice, total = np.zeros(len(items)), 0.0
     if levels.totals is not None:
         rows, total = program.families[0], float(levels.totals[level])
-        chosen = rows.per_choice[market, items] * levels.choices[level, items]
+        chosen = rows.per_choice[items] * levels.choices[level, items]
         np.divide(chosen, chosen + rows.per_showing[items], out=by_choice, where=chosen > 0)
     if size - filled > 1e-4 and size > program.min_size:  # A weightless stand-in fills the rest.
         spare = size * max(mass, amounts.max()) - amounts.sum()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import lapack
 
-from fairrec.planning._rows import Rows
+from fairrec.constraints.rows import Rows
 from fairrec.planning.levels._relaxation import Levels, Marginals
 
 Step = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -8,8 +8,8 @@ feasible in any currency.
 
 import numpy as np
 
+from fairrec.constraints.rows import Rows
 from fairrec.exceptions import ParameterError, TooLargeError
-from fairrec.planning._rows import Rows
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.lp.column_generation import affordable_nodes, ask, tighten
 from fairrec.planning.lp.columns import Columns
@@ -83,7 +83,8 @@ def _check(program: Program) -> None:
         not rows.is_band and rows.pairs is None for rows in program.families
     ):
         raise ParameterError(
-            f"method='ellipsoid' does not cover min_size or exposure limits; {_INSTEAD}"
+            f"method='ellipsoid' does not cover min_size, fair shares or exposure limits; "
+            f"{_INSTEAD}"
         )
     pairs = sum(
         len(rows) * (len(rows) - 1) if rows.is_band else len(_pairs(rows)[0])
@@ -118,7 +119,7 @@ def _dual(program: Program, columns: Columns, unit: float) -> Dual:
     blocks, costs = [], []
     for rows in program.families:
         outcomes = np.zeros((len(columns), len(rows)))
-        parts = rows.per_choice[0, item] * chance + rows.per_showing[item]
+        parts = rows.per_choice[item] * chance + rows.per_showing[item]
         np.add.at(outcomes, (column, rows.unit[item]), parts)
         leader, trailer, delta = _pairs(rows)
         blocks.append(outcomes[:, leader] - outcomes[:, trailer])
@@ -153,7 +154,7 @@ def _ceilings(program: Program) -> list[np.ndarray]:
             )
     rows = program.families[tightest]
     least_shares = weights / (1 + np.sort(weights)[-program.k :].sum())
-    least = rows.per_choice[0] * least_shares + rows.per_showing
+    least = rows.per_choice * least_shares + rows.per_showing
     flow = reach * (program.k + 2) * (1 / least[least > 0]).sum()
     ceilings[tightest] = np.minimum(ceilings[tightest], flow or 1.0)
     return ceilings

@@ -94,7 +94,7 @@ def _by_marginals(program: Program) -> Mixture | None:
 
 def _by_columns(program: Program) -> Mixture | None:
     blind = replace(program, revenues=np.zeros_like(program.revenues))
-    others = replace(blind, families=blind.families[program.has_item_band :], has_item_band=False)
+    others = replace(blind, families=blind.families[program.has_item_band :])
     solution = _to_optimum(Master(others, Goal.FEASIBILITY), covering(program))
     if solution.value < -1e-9:
         return None

@@ -30,7 +30,7 @@ def head_start(program: Program, items: np.ndarray | None = None) -> tuple[Mixtu
     rows, masses, own = _generate(
         program.weights[0, among],
         program.revenues[0, among] / unit,
-        band.per_choice[0, among],
+        band.per_choice[among],
         band.per_showing[among],
         float(band.upper[0]),
         program.k,
@@ -60,7 +60,7 @@ def _rewards(
     share = weights / (
         1 + mixture.probabilities @ program.slot_weights(mixture.columns).sum(axis=1)
     )
-    outcome = band.per_showing + band.per_choice[0] * share
+    outcome = band.per_showing + band.per_choice * share
     worth = share * (program.revenues[0] - program.revenue(mixture)) - charges * outcome
     room = np.maximum(max(np.sort(worth[items])[-min(program.k, len(items))], 0) - worth, 0)
     room = np.divide(room, outcome, out=np.zeros_like(room), where=(outcome > 0) & (charges <= 0))

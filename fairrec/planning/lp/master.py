@@ -99,9 +99,9 @@ class Master:
         """
         program = self.program
         traffic = program.shares[columns.market]
-        chances, at = program.choice_chances(columns), (columns.market[:, None], columns.items)
+        chances = program.choice_chances(columns)
         outcomes = [
-            (rows.per_choice[at] * chances + rows.per_showing[columns.items])
+            (rows.per_choice[columns.items] * chances + rows.per_showing[columns.items])
             * (columns.items >= 0)
             * traffic[:, None]
             for rows in program.families
@@ -132,6 +132,7 @@ class Master:
                     # whole reward for lifting it, and pricing would find one unit a round.
                     own[untouched] = 0
                     own[untouched] = -max(own.sum(), 0) / untouched.sum()
+                own = rows.balanced(own)
                 allowance += rows.allowance(own)
             multipliers.append(own)
         thresholds = _duals(self._mass_rows) * unit / self.program.shares

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fairrec.planning._rows import Rows
+from fairrec.constraints.rows import Rows
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.oracles.protocol import PricingProblem, Scope
 from fairrec.planning.pricing._costless import best_without_costs
@@ -45,8 +45,6 @@ class Program:
     k: int
     min_size: int
     families: list[Rows]
-    has_item_band: bool
-    """Whether the first family is the problem's own δ, as one number."""
 
     @classmethod
     def of(
@@ -59,22 +57,20 @@ class Program:
         weights = np.array([problem.weights for problem in problems])
         if available is not None:
             weights = weights * available
-        families = [
-            Rows.fairness(list(markets), weights / (1 + weights), first.k)
-            for markets in zip(*(problem._comparisons for problem in problems), strict=True)
-            if np.isfinite(markets[0].delta).any()
-        ]
-        if first.min_exposure.any() or (first.max_exposure < 1).any():
-            families.append(Rows.exposure(first.min_exposure, first.max_exposure, len(problems)))
+        most_chosen = (weights / (1 + weights)).max(axis=0)
         return cls(
             np.ones(1) if shares is None else shares,
             weights,
             np.array([problem.revenues for problem in problems]),
             first.k,
             first.min_size,
-            families,
-            isinstance(first.delta, float) and first.delta < np.inf,
+            [rows.scaled(most_chosen, first.k) for rows in first._rows],
         )
+
+    @property
+    def has_item_band(self) -> bool:
+        """Whether the first family is the problem's own δ, as one number."""
+        return any(rows.setting == "delta" and rows.is_band for rows in self.families[:1])
 
     @property
     def n_items(self) -> int:
@@ -156,22 +152,33 @@ class Program:
         )
         return exposure, market_share
 
+    def totals(self, mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
+        """Return each item's exposure and market share over all traffic."""
+        exposure, market_share = self.marginals(mixture)
+        return self.shares @ exposure, self.shares @ market_share
+
     def outcomes(self, mixture: Mixture) -> list[np.ndarray]:
         """Return each family's outcomes."""
-        exposure, market_share = (part * self.shares[:, None] for part in self.marginals(mixture))
-        return [rows.outcomes(exposure, market_share) for rows in self.families]
+        totals = self.totals(mixture)
+        return [rows.outcomes(*totals) for rows in self.families]
 
     def prices(self, multipliers: list[np.ndarray]) -> Prices:
         """Complete multipliers on bands and limits (not on pairs) to a point of the dual."""
-        pairs = zip(self.families, multipliers, strict=True)
-        return Prices(multipliers, sum(rows.allowance(part) for rows, part in pairs))
+        balanced = list(map(Rows.balanced, self.families, multipliers))
+        return Prices(balanced, sum(map(Rows.allowance, self.families, balanced)))
+
+    def item_prices(self, prices: Prices) -> tuple[np.ndarray, np.ndarray]:
+        """Return what the rows pay for one showing of each item, and for one choice."""
+        showing, choice = np.zeros((2, self.n_items))
+        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
+            showing -= rows.per_showing * multipliers[rows.unit]
+            choice -= rows.per_choice * multipliers[rows.unit]
+        return showing, choice
 
     def pricing(self, prices: Prices, market: int = 0) -> PricingProblem:
         """Return the market's pricing problem, on the items that it offers."""
-        revenues, costs = self.revenues[market].copy(), np.zeros(self.n_items)
-        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
-            revenues -= rows.per_choice[market] * multipliers[rows.unit]
-            costs += rows.per_showing * multipliers[rows.unit]
+        showing, choice = self.item_prices(prices)
+        revenues, costs = self.revenues[market] + choice, -showing
         offered = self.offered[market]
         return PricingProblem(
             self.weights[market, offered], revenues[offered], costs[offered], self.k, self.min_size
@@ -188,6 +195,6 @@ class Program:
         chances, at = self.choice_chances(columns), (columns.market[:, None], columns.items)
         values = self.revenues[at] * chances
         for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
-            outcome = rows.per_choice[at] * chances + rows.per_showing[columns.items]
+            outcome = rows.per_choice[columns.items] * chances + rows.per_showing[columns.items]
             values -= outcome * multipliers[rows.unit[columns.items]]
         return (values * (columns.items >= 0)).sum(axis=1)

@@ -1,8 +1,6 @@
 """Oracles by name. None is imported, and so none compiled, until it is asked for."""
 
-from typing import Any
-
-from fairrec.exceptions import ParameterError
+from fairrec._core.seeds import Seed
 from fairrec.planning import oracles
 from fairrec.planning.oracles.protocol import Oracle
 
@@ -14,15 +12,9 @@ _CLASSES = {
     "greedy": "GreedyOracle",
     "static_mnl": "StaticMnlOracle",
 }
-ORACLE_NAMES = ("auto", *_CLASSES)
 
 
-def named_oracle(name: str, random_state: Any = 0) -> Oracle:
+def named_oracle(name: str, random_state: Seed = 0) -> Oracle:
     """Return a new oracle with its default settings, for any name but ``"auto"``."""
-    if name not in _CLASSES:
-        raise ParameterError(
-            f"oracle must be one of {', '.join(map(repr, ORACLE_NAMES))}, or an object with a "
-            f"best_assortment method, not {name!r}"
-        )
     make = getattr(oracles, _CLASSES[name])
     return make(random_state) if name == "greedy" else make()

@@ -229,7 +229,7 @@ class SegmentedPolicy(BaseEstimator):
         params = clone(self.policy or FairAssortmentPolicy()).get_params(deep=False)
         check_params(params)
         # One fixed seed, so that a plan does not depend on which worker made it.
-        return self.by, {**params, "random_state": solve_options(params)["random_state"]}
+        return self.by, {**params, "random_state": solve_options(params).random_state}
 
     def _fitted(self) -> SegmentedPlan:
         if not hasattr(self, "_segmentation"):

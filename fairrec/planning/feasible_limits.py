@@ -1,0 +1,50 @@
+"""How tight a fairness limit can be while the other constraints hold."""
+
+from fairrec.constraints.base import FairnessLimit
+from fairrec.constraints.kinds import fairness_limit, replaced
+from fairrec.exceptions import InfeasibleError
+from fairrec.planning.lp.columns import Mixture
+from fairrec.planning.lp.feasibility import feasible_start, smallest_feasible_delta
+from fairrec.planning.lp.program import Program
+from fairrec.planning.markets import Markets
+
+_ACCURACY = 1e-6
+
+
+def program_at(markets: Markets, limit: FairnessLimit) -> Program:
+    return markets.under(replaced(markets.rules, limit)).program()
+
+
+def kept_by(markets: Markets, limit: FairnessLimit, mixture: Mixture) -> FairnessLimit:
+    """Return the limit, as tight as it can be while this distribution keeps it."""
+    totals = markets.program().totals(mixture)
+    return limit.tightest_kept(markets.problems[0]._items, *totals)
+
+
+def tightest_feasible(markets: Markets, setting: str = "delta") -> FairnessLimit:
+    """Return the tightest limit of this name; raise `InfeasibleError` if no value of it helps."""
+    limit = fairness_limit(markets.rules, setting).at_looseness(0.0)
+    program = program_at(markets, limit)
+    if shares := next((rows.shares for rows in program.families if rows.setting == setting), None):
+        limit = limit.at(min(shares.largest_floor, 1.0))
+        program = program_at(markets, limit)
+    if program.allows_nothing:
+        return limit
+    if setting == "delta":
+        return limit.at(smallest_feasible_delta(program)[1])
+    low, high = limit.looseness, float("inf")
+    # The tightest value is tried first and no limit next; bisection then closes in.
+    trials = [low, high]
+    while trials or high - low > _ACCURACY * high:
+        trial = trials.pop(0) if trials else (low + high) / 2
+        try:
+            mixture = feasible_start(program_at(markets, limit.at_looseness(trial)))
+        except InfeasibleError:
+            if trial == float("inf"):
+                raise
+            low = trial
+        else:
+            if trial == limit.looseness:
+                return limit
+            high = min(trial, kept_by(markets, limit, mixture).looseness)
+    return limit.at_looseness(high)
