@@ -31,7 +31,8 @@ def _against_enumeration(oracle: OracleName) -> list[float]:
 
 
 def run(yardstick: float) -> Iterator[Row]:
-    for oracle, limit in (("half", 5), ("fptas", 50)):
+    limits: dict[OracleName, int] = {"half": 5, "fptas": 50}
+    for oracle, limit in limits.items():
         ratios = _against_enumeration(oracle)
         yield Row(
             f"Solve with {oracle}, n = 10, {SETTING}",

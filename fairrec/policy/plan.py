@@ -1,6 +1,5 @@
 """From a shelf and the estimator's parameters to a solved plan."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.logit import item_shares
 from fairrec._core.progress import progress_line
 from fairrec._core.seeds import generator
 from fairrec._core.text import counted, some
@@ -57,19 +57,6 @@ class Plan:
     def price_of_fairness(self) -> float:
         best = self.baseline_revenue()
         return max(0.0, 1 - float(self.solution.revenue) / best) if best > 0 else 0.0
-
-
-def item_shares(
-    weights: np.ndarray, assortments: Sequence[Sequence[int]], probabilities: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chance that each item is shown, and the chance that it is chosen."""
-    members = np.fromiter((i for items in assortments for i in items), np.intp)
-    owners = np.repeat(np.arange(len(assortments)), [len(items) for items in assortments])
-    shown = np.asarray(probabilities, float)[owners]
-    totals = 1 + np.bincount(owners, weights[members], len(assortments))
-    n = len(weights)
-    exposure = np.bincount(members, shown, n).astype(float)
-    return exposure, weights * np.bincount(members, shown / totals[owners], n)
 
 
 def make_problem(shelf: Candidates, params: Params) -> Problem:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.logit import item_shares
 from fairrec.exceptions import FairrecError, PolicyFileError
 from fairrec.planning import Solution
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.params import Params, params_from_json, params_to_json
-from fairrec.policy.plan import Plan, item_shares
+from fairrec.policy.plan import Plan
 
 # The file's name for each column of numbers, and the shelf's.
 _NUMBERS = {"weight": "weights", "revenue": "revenues", "quality": "quality", "count": "counts"}

@@ -126,7 +126,7 @@ def test_a_warm_start_carries_lists_over_by_id(monkeypatch):
     starts, solve = [], entry.solve_jointly
 
     def spy(markets, options, warm_starts, progress):
-        starts.extend(warm_starts[0])
+        starts.extend(items for start in warm_starts for items in start)
         return solve(markets, options, warm_starts, progress)
 
     monkeypatch.setattr(entry, "solve_jointly", spy)

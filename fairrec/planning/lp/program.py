@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fairrec._core.logit import choice_chances
 from fairrec.constraints.rows import Rows
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.oracles.protocol import PricingProblem, Scope
@@ -128,8 +129,7 @@ class Program:
 
     def choice_chances(self, columns: Columns) -> np.ndarray:
         """Return the chance that each slot's item is chosen."""
-        weights = self.slot_weights(columns)
-        return weights / (1 + weights.sum(axis=1, keepdims=True))
+        return choice_chances(self.slot_weights(columns))
 
     def earnings(self, columns: Columns) -> np.ndarray:
         revenues = self.revenues[columns.market[:, None], columns.items]
