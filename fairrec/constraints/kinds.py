@@ -1,18 +1,28 @@
 """Every kind of constraint, and the one way from settings to constraints."""
 
+import math
 from collections.abc import Iterable
 
 from fairrec.constraints.base import Constraint, FairnessLimit, Saved
-from fairrec.constraints.delta import Delta, GroupDelta
+from fairrec.constraints.delta import DEFAULT_DELTA, Delta, GroupDelta
 from fairrec.constraints.exposure_limits import ExposureLimits
+from fairrec.constraints.fair_share import FairShare, GroupFairShare
 from fairrec.exceptions import ParameterError
 
 # The rule between items comes first: the planner's quick routes look for it there.
-KINDS: tuple[type[Constraint], ...] = (Delta, GroupDelta, ExposureLimits)
+KINDS: tuple[type[Constraint], ...] = (Delta, FairShare, GroupDelta, GroupFairShare, ExposureLimits)
 
 
 def constraints_from(saved: Saved) -> tuple[Constraint, ...]:
     """Return the constraints that an estimator's keywords, or a file's parameters, ask for."""
+    if saved.get("fair_share") is not None:
+        delta = saved.get("delta")
+        if not (delta is None or (isinstance(delta, float) and delta in (DEFAULT_DELTA, math.inf))):
+            raise ParameterError(
+                f"fair_share takes the place of delta between items, so delta={delta!r} cannot "
+                "apply: leave delta out, or use group_fair_share, which combines with it"
+            )
+        saved = {**saved, "delta": None}
     found = (kind.from_saved(saved) for kind in KINDS)
     return tuple(constraint for constraint in found if constraint is not None)
 

@@ -54,9 +54,19 @@ class Problem:
         A label for each item. A group has its items' total outcome and total quality.
     group_delta : float or matrix, optional
         δ between those groups.
+    fair_share : float or (float, float), optional
+        Every item gets at least this part of its fair share, which is its part of the total
+        quality times the total outcome. A pair adds a cap: ``(0.5, 3)`` allows from half to three
+        times the fair share. It takes the place of ``delta``, which must be left out or None.
+    group_fair_share : float or (float, float), optional
+        The same for ``groups``. It combines with either rule between items.
     """
 
     __module__ = "fairrec.planning"  # Its public home, which pickles name.
+
+    group_delta: float | np.ndarray | None
+    fair_share: float | tuple[float, float] | None
+    group_fair_share: float | tuple[float, float] | None
 
     def __init__(
         self,
@@ -73,6 +83,8 @@ class Problem:
         max_exposure: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         group_delta: ArrayLike | None = None,
+        fair_share: float | tuple[float, float] | None = None,
+        group_fair_share: float | tuple[float, float] | None = None,
     ) -> None:
         same_order(
             weights=weights,
@@ -104,6 +116,8 @@ class Problem:
         limits = {
             "delta": delta,
             "group_delta": group_delta,
+            "fair_share": fair_share,
+            "group_fair_share": group_fair_share,
             "min_exposure": min_exposure,
             "max_exposure": max_exposure,
         }
@@ -142,7 +156,7 @@ class Problem:
         super().__setattr__(name, value)
 
     def with_delta(self, delta: ArrayLike | None) -> "Problem":
-        """Return the same problem with another δ between items."""
+        """Return the same problem with this δ between items, in the place of its rule there."""
         rule = Delta.from_saved({"delta": delta})
         rules = without(self._rules, "delta") if rule is None else replaced(self._rules, rule)
         return with_rules(self, rules)
@@ -156,7 +170,8 @@ class Problem:
 
     def __repr__(self) -> str:
         delta = "matrix" if isinstance(self.delta, np.ndarray) else self.delta
-        return f"Problem({len(self.weights)} items, k={self.k}, delta={delta})"
+        rule = f"delta={delta}" if self.fair_share is None else f"fair_share={self.fair_share}"
+        return f"Problem({len(self.weights)} items, k={self.k}, {rule})"
 
 
 def with_rules(
