@@ -20,11 +20,20 @@ class InfeasibleError(FairrecError):
     ----------
     smallest_delta : float or None
         The smallest δ at which they can all hold; None if no δ helps.
+    largest_fair_share : float or None
+        The largest floor at which they can; None if there is no floor, or no lower one helps. The
+        message says whether it is ``fair_share`` or ``group_fair_share``.
     """
 
-    def __init__(self, message: str, smallest_delta: float | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        smallest_delta: float | None = None,
+        largest_fair_share: float | None = None,
+    ) -> None:
         super().__init__(message)
         self.smallest_delta = smallest_delta
+        self.largest_fair_share = largest_fair_share
 
 
 class OracleError(FairrecError):

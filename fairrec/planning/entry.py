@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fairrec._core.seeds import Seed
 from fairrec.exceptions import ParameterError
 from fairrec.planning.deadline import Progress
+from fairrec.planning.feasible_limits import naming_the_largest_floor
 from fairrec.planning.markets import Markets
 from fairrec.planning.options import DEFAULT_OPTIONS, Method, OracleName, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
@@ -53,7 +54,8 @@ def solve(
     Raises
     ------
     InfeasibleError
-        If ``min_size`` or the exposure limits rule out every distribution.
+        If ``min_size`` or the exposure limits rule out every distribution. The error names the
+        smallest δ, or the largest floor, that would hold.
 
     Warns
     -----
@@ -80,4 +82,6 @@ def solve_jointly(
     the overall bound.
     """
     planner = Planner(options, progress)
-    return planner.finish(planner.run(markets.program(), warm_starts), markets.problems)
+    with naming_the_largest_floor(markets):
+        incumbent = planner.run(markets.program(), warm_starts)
+    return planner.finish(incumbent, markets.problems)

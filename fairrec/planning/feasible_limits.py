@@ -1,10 +1,15 @@
 """How tight a fairness limit can be while the other constraints hold."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from decimal import ROUND_FLOOR, Context
+
 from fairrec.constraints.base import FairnessLimit
+from fairrec.constraints.fair_share import FairShare
 from fairrec.constraints.kinds import fairness_limit, replaced
 from fairrec.exceptions import InfeasibleError
 from fairrec.planning.lp.columns import Mixture
-from fairrec.planning.lp.feasibility import feasible_start, smallest_feasible_delta
+from fairrec.planning.lp.feasibility import check_floors, feasible_start, smallest_feasible_delta
 from fairrec.planning.lp.program import Program
 from fairrec.planning.markets import Markets
 
@@ -28,6 +33,7 @@ def tightest_feasible(markets: Markets, setting: str = "delta") -> FairnessLimit
     if shares := next((rows.shares for rows in program.families if rows.setting == setting), None):
         limit = limit.at(min(shares.largest_floor, 1.0))
         program = program_at(markets, limit)
+    check_floors(program)
     if program.allows_nothing:
         return limit
     if setting == "delta":
@@ -48,3 +54,23 @@ def tightest_feasible(markets: Markets, setting: str = "delta") -> FairnessLimit
                 return limit
             high = min(trial, kept_by(markets, limit, mixture).looseness)
     return limit.at_looseness(high)
+
+
+@contextmanager
+def naming_the_largest_floor(markets: Markets) -> Iterator[None]:
+    """Add to an `InfeasibleError` the largest floor that can hold, if a lower floor helps."""
+    try:
+        yield
+    except InfeasibleError as error:
+        for rule in markets.rules:
+            if isinstance(rule, FairShare) and (floor := _largest(markets, rule)) is not None:
+                shown = float(Context(prec=4, rounding=ROUND_FLOOR).create_decimal(floor))
+                message = f"{error}; the largest {rule.setting} that can hold is {shown:g}"
+                raise InfeasibleError(message, error.smallest_delta, floor) from None
+        raise
+
+
+def _largest(markets: Markets, rule: FairShare) -> float | None:
+    with suppress(InfeasibleError):
+        return tightest_feasible(markets, rule.setting).value
+    return None

@@ -17,6 +17,7 @@ from fairrec.planning._routes import (
 )
 from fairrec.planning.deadline import Deadline, Progress
 from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.feasibility import check_floors
 from fairrec.planning.lp.incumbent import TOLERANCE, Incumbent
 from fairrec.planning.lp.program import Prices, Program
 from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
@@ -57,6 +58,7 @@ class Planner:
         program, start = incumbent.program, _warm_columns(incumbent, warm_starts)
         if type(self.oracle).__module__.startswith("fairrec."):
             self.oracle._check(program.scope)  # type: ignore[union-attr]
+        check_floors(program)
         check_size(program, by_columns_only=not self.is_auto)
         if self.oracle is None:
             by_auto(incumbent, self.tol, start, self.is_auto)

@@ -19,6 +19,16 @@ from fairrec.planning.lp.program import Program
 from fairrec.planning.pricing._proof import MAX_NODES
 
 
+def check_floors(program: Program) -> None:
+    """Refuse floors that their margins have raised past the whole outcome, or past the cap."""
+    for rows in program.families:
+        if rows.shares is not None and rows.shares.floor > rows.shares.largest_floor * (1 + 1e-12):
+            raise InfeasibleError(
+                f"{rows.setting}={rows.shares.floor:g} cannot hold with this confidence: raised "
+                "to cover the weights' standard errors, the floors ask for more than there is"
+            )
+
+
 def feasible_start(program: Program) -> Mixture:
     """Return a feasible distribution, or raise `InfeasibleError`."""
     mixture, needed = smallest_feasible_delta(program)
@@ -40,9 +50,14 @@ def smallest_feasible_delta(program: Program) -> tuple[Mixture, float]:
     one_kind = not (program.counts_choices and program.counts_showings)
     mixture = _by_marginals(program) if one_kind else _by_columns(program)
     if mixture is None:
+        whatever = (
+            ""
+            if program.families[0].setting == "fair_share"
+            else ", whatever the delta between items"
+        )
         raise InfeasibleError(
             f"no distribution over assortments of at most {program.k} items meets "
-            f"{_obstacles(program)}, whatever the delta between items{_overbooked(program)}"
+            f"{_obstacles(program)}{whatever}{_overbooked(program)}"
         )
     if not program.has_item_band:
         return mixture, 0.0
@@ -134,17 +149,20 @@ def _to_optimum(master: Master, start: Columns) -> MasterSolution:
 
 
 def _obstacles(program: Program) -> str:
-    others = program.families[program.has_item_band :]
-    fairness = [rows.is_band or rows.pairs is not None for rows in others]
     names = [f"min_size={program.min_size}"] * (program.min_size > 0)
-    names += ["the exposure limits"] * (not all(fairness))
-    names += ["the other fairness constraints"] * any(fairness)
-    return " and ".join(names)
+    for rows in program.families[program.has_item_band :]:
+        if rows.shares is not None:
+            names.append(rows.setting)
+        else:
+            names.append(
+                "the exposure limits" if rows.is_fixed else "the other fairness constraints"
+            )
+    return " and ".join(dict.fromkeys(names))
 
 
 def _overbooked(program: Program) -> str:
     limits = program.families[-1]
-    if limits.is_band or limits.pairs is not None:
+    if not limits.is_fixed:
         return ""
     if limits.lower.sum() > program.k:
         return f": min_exposure adds up to {limits.lower.sum():g} items a list"

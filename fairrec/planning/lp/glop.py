@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
+from fairrec.constraints.shares import Shares
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.lp.program import Program
 
@@ -43,7 +44,7 @@ class Glop:
         self.pair_rows: dict[int, dict[tuple[int, int], pywraplp.Constraint]] = {}
         self._program = program
         for family, rows in enumerate(program.families):
-            upper = rows.upper if rows.pairs is None else rows.lower
+            upper = rows.upper if rows.is_band or rows.is_fixed else rows.lower
             own = list(map(solver.Constraint, rows.lower.tolist(), upper.tolist()))
             self.rows.append(own)
             if family == 0 and goal is Goal.DELTA:
@@ -57,10 +58,27 @@ class Glop:
             elif rows.pairs is not None:
                 self._outcomes[family] = [self.variable([(row, -1)]) for row in own]
                 self.pair_rows[family] = {}
+            elif rows.shares is not None:
+                self._tie_to_mean(own, rows.shares)
             if goal is Goal.FEASIBILITY:
                 for row in own:
                     self.variable([(row, 1)], -1)
                     self.variable([(row, -1)], -1)
+
+    def _tie_to_mean(self, own: list[pywraplp.Constraint], shares: Shares) -> None:
+        """Write each outcome as its floor plus a surplus.
+
+        The row that defines the mean then holds only surpluses, and the columns stay sparse.
+        """
+        total, floors = self.solver.Constraint(0, 0), shares.floors
+        spare = max(1 - float(shares.quality @ floors), 0.0)
+        mean = self.variable([*zip(own, (-floors).tolist(), strict=True), (total, -spare)])
+        for row, quality, floor in zip(own, shares.quality.tolist(), floors.tolist(), strict=True):
+            surplus = self.variable([(row, -1), (total, quality)])
+            if shares.cap < np.inf:
+                cap = self.solver.Constraint(-np.inf, 0)
+                cap.SetCoefficient(surplus, 1)
+                cap.SetCoefficient(mean, floor - shares.cap)
 
     def handles(self, family: int) -> list[list[pywraplp.Constraint]]:
         """Return the lists of rows in which the family's outcomes stand."""
