@@ -165,6 +165,6 @@ def _can_relax(program: Program) -> bool:
     return (
         len(program.shares) <= MAX_LEVEL_MARKETS
         and bool(program.families)
-        and all(rows.pairs is None and rows.shares is None for rows in program.families)
+        and all(rows.pairs is None for rows in program.families)
         and bool(np.any(program.revenues))
     )

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from fairrec.constraints.rows import Rows
 from fairrec.planning.levels._kernels import concentrate, peel
 from fairrec.planning.levels._relaxation import Levels, Marginals
 from fairrec.planning.lp.columns import Columns, Mixture
@@ -26,15 +27,26 @@ def without_noise(levels: Levels, marginals: Marginals, error: float) -> Margina
     cut = np.clip(100 * error, 1e-6, 1e-3)
     kept = amounts * (worth >= np.minimum(cut, worth.max(axis=0)))
     rows, wanted = levels.program.families[0], _first_outcomes(levels, amounts)
-    floor = np.bincount(rows.unit, wanted).min() if rows.is_band else 0.0
-    if len(outcomes) == 1 and not levels.program.min_size and floor <= cut * wanted.max():
-        kept *= (rows.lower[rows.unit] > 0) | (worth.max(axis=0) > cut)
+    totals = np.bincount(rows.unit, wanted)
+    if len(outcomes) == 1 and not levels.program.min_size:
+        floors = _limits(rows, totals)[0]
+        if not rows.is_band or totals.min() <= cut * wanted.max():
+            kept *= (floors[rows.unit] > 0) | (worth.max(axis=0) > cut)
     totals = np.bincount(rows.unit, wanted * kept.any(axis=0))
-    ceilings = rows.upper + (totals.min() if rows.is_band else 0)
-    wanted *= np.divide(ceilings, totals, out=np.ones(len(rows)), where=totals > ceilings)[
-        rows.unit
-    ]
+    allowed = np.clip(totals, *_limits(rows, totals))
+    wanted *= np.divide(allowed, totals, out=np.ones(len(rows)), where=totals > 0)[rows.unit]
     return Marginals(_rescaled(levels, kept, wanted), masses * kept.any(axis=1))
+
+
+def _limits(rows: Rows, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's least and most, given the floor or the mean that these outcomes have."""
+    if (shares := rows.shares) is None:
+        return rows.lower, rows.upper + (outcomes.min() if rows.is_band else 0)
+    mean = shares.quality @ outcomes
+    return (
+        shares.floors * mean,
+        rows.upper if shares.cap == np.inf else rows.lower + shares.cap * mean,
+    )
 
 
 def _first_outcomes(levels: Levels, amounts: np.ndarray) -> np.ndarray:

@@ -95,13 +95,15 @@ def _first_levels(program: Program, deadline: Deadline, near: Point | None) -> L
     if not program.counts_showings:
         return Levels.one_each(program, None)
     levels = Levels.grid(program, GRID)
+    if near is not None and near.system.levels.totals is None:
+        near = None
     system, x, _, _ = near or interior_point(System(levels, program.families), ROUGH, deadline)
     lands = levels.nearest(system.levels.market, system.levels.totals)
     return levels.refined(np.bincount(lands, system.marginals(x).masses, len(levels)) > 3e-3, 3)
 
 
 def _solved(system: System, deadline: Deadline, near: Point | None) -> Point:
-    if near is not None:
+    if near is not None and system.resembles(near.system):
         point = interior_point(
             system, ACCURACY, deadline, system.carried(near.system, near.x, near.y)
         )

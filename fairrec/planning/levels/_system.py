@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from fairrec.constraints.rows import Rows
+from fairrec.planning.levels._blocks import blocks_of, multipliers_of
 from fairrec.planning.levels._relaxation import Levels, Marginals
 
 Step = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -27,26 +28,26 @@ class System:
     def __init__(self, levels: Levels, families: list[Rows]) -> None:
         self.levels, program = levels, levels.program
         self.shape = count, n = levels.weights.shape
-        self._order = sorted(range(len(families)), key=lambda at: not families[at].per_item)
-        families = [families[at] for at in self._order]
-        self._scales = np.array([rows.scale for rows in families])
-        self._n_local = sum(rows.per_item for rows in families)
-        self._outcomes = [levels.outcomes(rows) for rows in families]
+        self._families, self._blocks = families, blocks_of(families)
+        self._scales = np.array([families[block.family].scale for block in self._blocks])
+        self._n_local = sum(block.per_item for block in self._blocks)
+        outcomes = [levels.outcomes(rows) for rows in families]
+        self._outcomes = [outcomes[block.family] * block.factor for block in self._blocks]
         self._members = [
-            None if rows.per_item else sparse.csr_array((np.ones(n), (rows.unit, np.arange(n))))
-            for rows in families
+            None if block.per_item else sparse.csr_array((np.ones(n), (block.unit, np.arange(n))))
+            for block in self._blocks
         ]
-        self._family_ends = np.cumsum([0, *map(len, families)])
+        self._family_ends = np.cumsum([0, *(block.size for block in self._blocks)])
         self._on_levels: list[np.ndarray] = []
-        floored = [rows.is_band and rows.highest_floor > 0 for rows in families]
-        n_shared = count + sum(floored)
-        self._floor_scales = self._scales[np.array(floored, bool)]
+        tied = sorted({block.family for block in self._blocks if block.tie.any()})
+        n_shared = count + len(tied)
+        self._floor_scales = np.array([families[at].scale for at in tied])
         blocks, limits = [], []
-        for at, rows in enumerate(families):
-            blocks.append(np.zeros((len(rows), n_shared)))
-            if floored[at]:
-                blocks[-1][:, count + sum(floored[:at])] = -1
-            limits.append((rows.lower, rows.upper - rows.lower))
+        for block in self._blocks:
+            blocks.append(np.zeros((block.size, n_shared)))
+            if block.family in tied:
+                blocks[-1][:, count + tied.index(block.family)] = -block.tie
+            limits.append((block.lower, block.width))
 
         def on_levels(amounts: np.ndarray, mass: ArrayLike, least: float, width: float) -> None:
             self._on_levels.append(amounts)
@@ -85,7 +86,7 @@ class System:
         if levels.totals is None:
             masses /= 1 + (amounts * levels.weights).sum(axis=1)
             amounts *= masses[:, None]
-        for outcome in self._outcomes:
+        for outcome in outcomes:
             amounts /= np.maximum((amounts * outcome).sum(axis=0), 1)
         slacks = np.minimum(widths[self._slack_rows] / 2, 0.5)
         self.start = np.r_[amounts.ravel(), masses, np.full(n_shared - count, 0.5), slacks]
@@ -93,6 +94,12 @@ class System:
         self.unit = float((revenues * amounts).sum()) or 1.0
         self.costs = np.zeros(self._e.stop)
         self.costs[self._z] = np.where(allowed, revenues / self.unit, -1).ravel()
+
+    def resembles(self, other: "System") -> bool:
+        """Whether it has the same rows and shared variables, so that a point can be `carried`."""
+        same_rows = np.array_equal(self._family_ends, other._family_ends)
+        same_levels = len(self._on_levels) == len(other._on_levels)
+        return same_rows and same_levels and len(self._floor_scales) == len(other._floor_scales)
 
     def carried(self, old: "System", x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Translate a point of a system that differs from this one in its levels and limits."""
@@ -126,8 +133,8 @@ class System:
 
     def multipliers(self, y: np.ndarray) -> list[np.ndarray]:
         """Return the families' duals, in the program's order and units."""
-        parts = np.split(y * self.unit, self._family_ends[1:])
-        return [parts[at] for at in np.argsort(self._order)]
+        parts = np.split(y * self.unit, self._family_ends[1:])[:-1]
+        return multipliers_of(self._families, self._blocks, parts)
 
     def margins(self, x: np.ndarray, with_widths: bool = True) -> np.ndarray:
         """Return ``G x + g``: x itself, each ``m − z``, and what each bounded slack has left."""
