@@ -153,6 +153,11 @@ class Rows:
 
     def narrowed(self, original: "Rows", outcomes: np.ndarray) -> "Rows":
         """Tighten by twice what these outcomes exceed the original limits, as room allows."""
+        if (shares := self.shares) is not None:
+            step = 2 * original.violation(outcomes)
+            floor = min(shares.floor + step, (shares.floor + shares.largest_floor) / 2)
+            cap = max(shares.cap - step, (shares.cap + (floor * shares.margins).max()) / 2, 1.0)
+            return replace(self, shares=replace(shares, floor=floor * (shares.floor > 0), cap=cap))
         if self.is_band:
             excess = max(float(np.ptp(outcomes) - original.upper[0]), 0.0)
             return replace(self, upper=np.maximum(self.upper - 2 * excess, self.upper / 4))

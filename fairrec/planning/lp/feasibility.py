@@ -47,6 +47,8 @@ def feasible_start(program: Program) -> Mixture:
 
 def smallest_feasible_delta(program: Program) -> tuple[Mixture, float]:
     """Return the distribution that meets the other rows with the smallest δ, and that δ."""
+    if not program.families:
+        return program.unconstrained, 0.0
     one_kind = not (program.counts_choices and program.counts_showings)
     mixture = _by_marginals(program) if one_kind else _by_columns(program)
     if mixture is None:
