@@ -2,27 +2,35 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 # Control characters, line separators, lone surrogates, and marks that reverse text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def printable(value: Any, width: int | None = None) -> str:
+def printable(value: object, width: int | None = None) -> str:
     """Return one line in which control characters are spelled out, cut to ``width``."""
     text = _UNSAFE.sub(lambda match: ascii(match.group())[1:-1], str(value))
     return text if width is None or len(text) <= width else text[: width - 1] + "…"
 
 
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" if n == 1 else f"{n:,} {noun}s"
+def counted(n: float, noun: str) -> str:
+    """Return "1 row" or "1,200 rows"."""
+    return f"{float(n):,.15g} {noun}{'' if n == 1 else 's'}"
 
 
-def some(values: Sequence[Any], limit: int = 3) -> str:
+def quoted(value: object) -> str:
+    """Return a cell or a name as it should appear in a message: short and printable."""
+    # NumPy would print its scalars as np.int64(7).
+    text = repr(value.item() if hasattr(value, "item") and not hasattr(value, "__len__") else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some(values: Iterable[object], limit: int = 3) -> str:
     """Name the first few values."""
-    names = ", ".join(repr(value) for value in values[:limit])
-    return names + (f" and {len(values) - limit:,} more" if len(values) > limit else "")
+    values = list(values)
+    more = f" and {len(values) - limit:,} more" if len(values) > limit else ""
+    return ", ".join(map(quoted, values[:limit])) + more
 
 
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from fairrec._core.text import counted, quoted, some
 from fairrec._core.warn import warn_caller
 from fairrec.exceptions import DataWarning
 
@@ -100,7 +101,7 @@ def sentences(counts: Counts) -> list[str]:
     filled = []
     for sentence, numbers in counts.items():
         for noun, number in numbers.items():
-            sentence = sentence.replace(f"{{{noun}}}", count(number, noun))
+            sentence = sentence.replace(f"{{{noun}}}", counted(number, noun))
         filled.append(sentence)
     return filled
 
@@ -125,23 +126,10 @@ def merge_notes(parts: Iterable[tuple[list[str], Counts]]) -> list[str]:
     return [*dict.fromkeys(plain), *sentences(merge_counts(counts for _, counts in parts))]
 
 
-def count(number: Any, noun: str) -> str:
-    """Return "1 row" or "1,200 rows"."""
-    return f"{float(number):,.12g} {noun}{'' if number == 1 else 's'}"
-
-
-def quoted(value: Any) -> str:
-    """Return a cell or a name as it should appear in a message: short and printable."""
-    text = repr(value.item() if hasattr(value, "item") and not hasattr(value, "__len__") else value)
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
 def cause(error: Exception) -> str:
     """Return what another library said, as one short line."""
     return " ".join(str(error).encode("ascii", "replace").decode().split())[:200]
 
 
-def listed(values: Iterable[Any], most: int = 5) -> str:
-    values = list(values)
-    more = f" and {len(values) - most:,} more" if len(values) > most else ""
-    return ", ".join(map(quoted, values[:most])) + more
+# Until choice/ takes these from _core.text.
+count, listed, _ = counted, some, quoted

@@ -12,28 +12,42 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError, ParameterError, TooLargeError
 from fairrec.logs.columns.catalogue import standardise_catalogue
 from fairrec.logs.columns.frames import as_frame
 from fairrec.logs.columns.headerless import assume_catalogue_columns, assume_log_columns
-from fairrec.logs.columns.names import CATALOGUE, LOG, TABLE, Schema, given_columns, is_unnamed, key
-from fairrec.logs.columns.standardise import match_columns, rename, standardise, wants_order
+from fairrec.logs.columns.names import (
+    CATALOGUE,
+    LOG,
+    TABLE,
+    ColumnMap,
+    Schema,
+    given_columns,
+    is_unnamed,
+    key,
+)
+from fairrec.logs.columns.standardise import (
+    standardise,
+    standardise_table,
+    wants_order,
+)
 from fairrec.logs.files.cells import infer_numbers, mend_ids
 from fairrec.logs.files.decode import read_text
 from fairrec.logs.files.delimited import read_delimited
 from fairrec.logs.files.json_lines import is_json, read_json
 from fairrec.logs.files.parquet import (
-    Part,
+    RowGroups,
     is_parquet,
     parts_of,
     read_folder,
     read_parquet,
     read_parts,
 )
-from fairrec.logs.files.request import Request
+from fairrec.logs.files.request import ReadRequest
 from fairrec.logs.files.unpack import peek, unpacked
 from fairrec.logs.files.workbook import read_workbook
-from fairrec.logs.notes import Reading, quoted
+from fairrec.logs.notes import Reading
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -122,7 +136,7 @@ def log_pieces(
         if not place.is_dir() and not is_parquet(place):
             return [partial(read_log, place, **options)]
         request = _request(LOG, **options)
-        pieces: list[list[Part]] = [[]]
+        pieces: list[list[RowGroups]] = [[]]
         for part in parts_of(place, request, rows):
             if pieces[-1] and sum(p.rows for p in pieces[-1]) + part.rows > 1.5 * rows:
                 pieces.append([])
@@ -130,13 +144,13 @@ def log_pieces(
     return [partial(_read_piece, path, piece, request) for piece in pieces]
 
 
-def _read_piece(path: Any, parts: list[Part], request: Request) -> pd.DataFrame:
+def _read_piece(path: Any, parts: list[RowGroups], request: ReadRequest) -> pd.DataFrame:
     request = copy.deepcopy(request)
     with _naming(path):
         return _as_log(as_frame(read_parts(parts, request)), request, partial=True)
 
 
-def _as_log(frame: pd.DataFrame, request: Request, partial: bool = False) -> pd.DataFrame:
+def _as_log(frame: pd.DataFrame, request: ReadRequest, partial: bool = False) -> pd.DataFrame:
     columns = request.columns
     if request.headerless:
         order = {"position": "order"} if wants_order(list(frame), columns) else {}
@@ -202,11 +216,23 @@ def read_table(
     -------
     DataFrame
     """
-    request = _request(TABLE, columns, encoding, decimal, sheet)
+    return read_as(TABLE, path, columns=columns, encoding=encoding, decimal=decimal, sheet=sheet)
+
+
+def read_as(
+    schema: Schema,
+    path: str | os.PathLike[str],
+    *,
+    columns: ColumnMap | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a table with the columns that `schema` knows under their standard names."""
+    request = _request(schema, columns, encoding, decimal, sheet)
     with _naming(path):
-        frame, reading = _load(path, request), request.reading
-        frame = rename(frame, match_columns(frame, columns, TABLE, reading), reading, TABLE)
-        return _finished(reading.attach(frame), request)
+        frame = _load(path, request)
+        return _finished(standardise_table(request.reading.attach(frame), schema, columns), request)
 
 
 def _request(
@@ -217,7 +243,7 @@ def _request(
     sheet: Any = None,
     date_order: Any = None,
     keep: Any = None,
-) -> Request:
+) -> ReadRequest:
     if columns is not None and not isinstance(columns, Mapping):
         raise ParameterError("columns must map standard names to the file's, as a dict does.")
     if decimal not in (None, ".", ","):
@@ -225,7 +251,7 @@ def _request(
     if date_order not in (None, "dmy", "mdy"):
         raise ParameterError(f"date_order must be 'dmy' or 'mdy', not {quoted(date_order)}.")
     reading = Reading(decimal=decimal, date_order=date_order)
-    return Request(
+    return ReadRequest(
         schema, reading, columns, encoding, sheet, [keep] if isinstance(keep, str) else keep
     )
 
@@ -248,7 +274,7 @@ def _naming(path: Any) -> Iterator[None]:
         pa.default_memory_pool().release_unused()
 
 
-def _load(path: str | os.PathLike[str], request: Request) -> pd.DataFrame:
+def _load(path: str | os.PathLike[str], request: ReadRequest) -> pd.DataFrame:
     place = Path(path).expanduser()
     if place.is_dir():
         return as_frame(read_folder(place, request))
@@ -257,7 +283,7 @@ def _load(path: str | os.PathLike[str], request: Request) -> pd.DataFrame:
         return as_frame(_by_format(content, request))
 
 
-def _by_format(file: IO[bytes], request: Request) -> pd.DataFrame:
+def _by_format(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
     start = peek(file)
     if start.startswith(b"PAR1"):
         return read_parquet(file, request)
@@ -272,7 +298,7 @@ def _by_format(file: IO[bytes], request: Request) -> pd.DataFrame:
     return read_json(data, request) if is_json(data) else read_delimited(data, request)
 
 
-def _finished(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+def _finished(frame: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
     """Drop the other columns that are not wanted or are mere row numbers, and type the rest."""
     reading = Reading.of(frame)
     others = [label for label in frame if label not in request.schema.usual]

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.kinds import kind_of, without_constant_click
 from fairrec.logs.checks.log import Kind, Log
 from fairrec.logs.checks.prices import count_prices, median_prices
 from fairrec.logs.checks.row_rules import apply_event_rules, apply_rating_rules
-from fairrec.logs.checks.rows import Rows
+from fairrec.logs.checks.rows import LiveRows
 from fairrec.logs.checks.slate_rules import apply_slate_rules
 from fairrec.logs.columns.names import LOG, find_column
 from fairrec.logs.columns.standardise import standardise
-from fairrec.logs.notes import Counts, left_out, listed, quoted, sentences, warn
+from fairrec.logs.notes import Counts, left_out, sentences, warn
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
 from fairrec.logs.values.times import Window
@@ -56,7 +57,7 @@ def check_log(
     frame = _frame(data, partial)
     if not partial or elsewhere is not None:
         frame = without_constant_click(frame, elsewhere or ())
-    rows = Rows(frame, elsewhere or ())
+    rows = LiveRows(frame, elsewhere or ())
     kind = kind_of(rows.frame, rows.reading)
     names = [features] if isinstance(features, str) else features
     log = _checked(rows, kind, names, window, partial)
@@ -78,7 +79,7 @@ def check_served(
     Without a click column, `Log.clicks` is None. With `propensities`, the log must have them.
     """
     window = Window.of(since, until)
-    rows = Rows(_frame(data, partial=False))
+    rows = LiveRows(_frame(data, partial=False))
     if propensities:
         rows.load_propensities()
     log = _checked(rows, "slate", (), window, partial=False)
@@ -93,7 +94,7 @@ def _frame(data: Any, partial: bool) -> pd.DataFrame:
     return frame
 
 
-def _require_rows(rows: Rows) -> None:
+def _require_rows(rows: LiveRows) -> None:
     if not len(rows):
         reasons = left_out(rows.counts) or "None has an item id."
         raise LogError(f"No row of the log is left to use. {reasons}")
@@ -111,7 +112,9 @@ def warn_of_losses(counts: Counts, kept: int, total: int) -> None:
         warn(f"{lost:,.0f} of the log's {total:,} rows could not be used. {left_out(counts)}")
 
 
-def _checked(rows: Rows, kind: Kind, features: Sequence[str], window: Window, partial: bool) -> Log:
+def _checked(
+    rows: LiveRows, kind: Kind, features: Sequence[str], window: Window, partial: bool
+) -> Log:
     frame, reading = rows.frame, rows.reading
     rows.load("price")
     rows.load("weight", at_least_zero=True)
@@ -156,7 +159,7 @@ def _checked(rows: Rows, kind: Kind, features: Sequence[str], window: Window, pa
             )
     items = rows.ids.index[present]
     if alike := Ids(items).lookalikes():
-        reading.note(f"Ids are compared as written, so {listed(alike)} are two items.")
+        reading.note(f"Ids are compared as written, so {some(alike)} are two items.")
     price_counts, prices = _prices(rows, items)
     if prices is not None and not partial:
         _note_dear_items(rows, items, prices)
@@ -187,7 +190,7 @@ def _checked(rows: Rows, kind: Kind, features: Sequence[str], window: Window, pa
     )
 
 
-def _prices(rows: Rows, items: pd.Index) -> tuple[pd.DataFrame | None, np.ndarray | None]:
+def _prices(rows: LiveRows, items: pd.Index) -> tuple[pd.DataFrame | None, np.ndarray | None]:
     if "price" not in rows or not (rows["price"] > 0).any():
         return None, None
     rows.reading.note(
@@ -198,18 +201,18 @@ def _prices(rows: Rows, items: pd.Index) -> tuple[pd.DataFrame | None, np.ndarra
     return counts, median_prices([counts]).reindex(items).to_numpy()
 
 
-def _note_dear_items(rows: Rows, items: pd.Index, prices: np.ndarray) -> None:
+def _note_dear_items(rows: LiveRows, items: pd.Index, prices: np.ndarray) -> None:
     """Point out the postage and fees that order tables list among the products."""
     dear = np.flatnonzero(prices > 100 * np.nanmedian(prices))
     if len(dear):
         rows.reading.note(
             "Some items cost over 100 times the typical one: "
-            f"{listed(items[dear[np.argsort(-prices[dear])]])}. If they are fees and not "
+            f"{some(items[dear[np.argsort(-prices[dear])]])}. If they are fees and not "
             "products, give a catalogue without them."
         )
 
 
-def _describe(rows: Rows, kind: Kind, starts: np.ndarray | None) -> None:
+def _describe(rows: LiveRows, kind: Kind, starts: np.ndarray | None) -> None:
     if kind == "rating":
         rows.tally("Used {rating}.", rating=len(rows))
     elif starts is None:

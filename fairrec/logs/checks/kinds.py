@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.log import Kind
 from fairrec.logs.columns.names import LOG, key, names_visits
-from fairrec.logs.notes import Reading, listed, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import as_text, to_numbers
 
 # What pandas, Polars, dplyr and people call a count of rows, though each can mean something else.
@@ -94,7 +95,7 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
     if "impressions" in frame or ("impression_id" in frame and not visits):
         raise LogError(
             "The log lists impressions but has no click column. Its columns are "
-            f"{listed(frame.columns, 20)}. Name it with {LOG.option('click', flag or 'NAME')}. "
+            f"{some(frame.columns, 20)}. Name it with {LOG.option('click', flag or 'NAME')}. "
             + events
         )
     for label in others:
@@ -103,7 +104,7 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
             if len(kinds) > 1:
                 reading.warn(
                     f"Every row was counted as a choice, whatever column {quoted(label)} says "
-                    f"({listed(kinds)}). If only some are choices, keep just those rows. {events}"
+                    f"({some(kinds)}). If only some are choices, keep just those rows. {events}"
                 )
                 return
     suspect = flag if flag is not None else next((n for n in others if scales[n]), None)
@@ -114,9 +115,7 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
             f"{quoted(suspect)} is the {standard}, use {LOG.option(standard, suspect)}. {events}"
         )
     elif others:
-        reading.note(
-            f"With no click or rating column among {listed(others)}, each row is a choice."
-        )
+        reading.note(f"With no click or rating column among {some(others)}, each row is a choice.")
 
 
 def _scale(column: pd.Series) -> Any:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from fairrec.logs.checks.rows import Rows
+from fairrec.logs.checks.rows import LiveRows
 from fairrec.logs.values.ids import codes_of
 from fairrec.logs.values.numbers import as_text
 from fairrec.logs.values.times import Window
 
 
-def apply_rating_rules(rows: Rows, window: Window) -> None:
+def apply_rating_rules(rows: LiveRows, window: Window) -> None:
     rows.load("rating")
     _drop_unusable(rows, window)
     rows.drop(np.isnan(rows["rating"]), "with no rating")
@@ -27,7 +27,7 @@ def apply_rating_rules(rows: Rows, window: Window) -> None:
         rows.drop(stale, f"whose user rated the same item again {when}")
 
 
-def apply_event_rules(rows: Rows, window: Window) -> None:
+def apply_event_rules(rows: LiveRows, window: Window) -> None:
     rows.load("quantity")
     _drop_unusable(rows, window)
     if "price" in rows and ("price" in rows.elsewhere or (rows["price"] > 0).any()):
@@ -39,7 +39,7 @@ def apply_event_rules(rows: Rows, window: Window) -> None:
         _net_returns(rows, pairs)
 
 
-def _drop_unusable(rows: Rows, window: Window) -> None:
+def _drop_unusable(rows: LiveRows, window: Window) -> None:
     rows.drop(rows["item"] < 0, "with no item id")
     if "time" in rows:
         rows.drop(np.isnat(rows["time"]), "with no timestamp")
@@ -50,7 +50,7 @@ def _drop_unusable(rows: Rows, window: Window) -> None:
         rows.drop(np.isnan(rows["features"]).any(axis=1), "with a missing feature")
 
 
-def _pairs(rows: Rows) -> np.ndarray:
+def _pairs(rows: LiveRows) -> np.ndarray:
     """Return a number for each row's user and item, or -1 where the user is unknown."""
     user = codes_of(rows.frame["user_id"])[rows["source"]].astype(np.int64)
     if (user < 0).any():
@@ -58,7 +58,7 @@ def _pairs(rows: Rows) -> np.ndarray:
     return np.where(user < 0, -1, user * len(rows.ids) + rows["item"])
 
 
-def _order_in_time(rows: Rows) -> np.ndarray | None:
+def _order_in_time(rows: LiveRows) -> np.ndarray | None:
     """Return numbers that rise with each row's time, lowest where it is missing."""
     times = rows.frame.get("timestamp")
     if times is None:
@@ -68,7 +68,7 @@ def _order_in_time(rows: Rows) -> np.ndarray | None:
     return pd.factorize(times, sort=True)[0][rows["source"]] if times.notna().any() else None
 
 
-def _net_returns(rows: Rows, pairs: np.ndarray) -> None:
+def _net_returns(rows: LiveRows, pairs: np.ndarray) -> None:
     """Take each return off the same user's purchases of the item, latest purchase first."""
     quantity = rows["quantity"].copy()
     returned = quantity < 0

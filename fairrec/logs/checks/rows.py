@@ -13,7 +13,7 @@ from fairrec.logs.values.numbers import require, to_numbers
 from fairrec.logs.values.times import Window, to_times
 
 
-class Rows:
+class LiveRows:
     """Arrays with one entry per row, kept in step. Every row that leaves is counted."""
 
     def __init__(self, frame: pd.DataFrame, elsewhere: Collection[str] = ()) -> None:

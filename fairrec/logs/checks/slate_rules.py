@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
 from fairrec.logs import _limits
-from fairrec.logs.checks.rows import Rows
+from fairrec.logs.checks.rows import LiveRows
 from fairrec.logs.columns.names import LOG, names_visits
 from fairrec.logs.columns.packed import slate_too_large
-from fairrec.logs.notes import quoted
 from fairrec.logs.values.ids import codes_of
 from fairrec.logs.values.numbers import require, to_numbers
 from fairrec.logs.values.times import Window
@@ -16,7 +16,7 @@ from fairrec.logs.values.times import Window
 _SAMPLE = 20_000
 
 
-def apply_slate_rules(rows: Rows, window: Window) -> np.ndarray:
+def apply_slate_rules(rows: LiveRows, window: Window) -> np.ndarray:
     """Leave `rows` grouped by impression, and return the offsets of the impressions."""
     _load_clicks(rows)
     rows["impression"] = _impressions(rows)
@@ -53,7 +53,7 @@ def apply_slate_rules(rows: Rows, window: Window) -> np.ndarray:
     return _starts(rows)
 
 
-def _load_clicks(rows: Rows) -> None:
+def _load_clicks(rows: LiveRows) -> None:
     rows.load("impressions", at_least_zero=True)
     if "click" not in rows.frame:
         rows["click"] = np.zeros(len(rows), float if "impressions" in rows else np.int8)
@@ -93,7 +93,7 @@ def _load_clicks(rows: Rows) -> None:
     rows["click"] = clicks if clicks.dtype.kind == "f" else clicks.astype(np.int8)
 
 
-def _impressions(rows: Rows) -> np.ndarray:
+def _impressions(rows: LiveRows) -> np.ndarray:
     """Number the impressions in order of first appearance, with -1 for a missing id."""
     if "impression_id" not in rows.frame:
         return rows["source"]
@@ -115,18 +115,18 @@ def _stable_order(codes: np.ndarray) -> np.ndarray:
     return keys
 
 
-def _starts(rows: Rows) -> np.ndarray:
+def _starts(rows: LiveRows) -> np.ndarray:
     impression = rows["impression"]
     if not len(impression):
         return np.zeros(1, np.int64)
     return np.flatnonzero(np.r_[True, impression[1:] != impression[:-1], True])
 
 
-def _named(rows: Rows, row: int) -> str:
+def _named(rows: LiveRows, row: int) -> str:
     return f"impression {quoted(rows.frame['impression_id'].iloc[rows['source'][row]])}"
 
 
-def _share(rows: Rows, standard: str, starts: np.ndarray) -> None:
+def _share(rows: LiveRows, standard: str, starts: np.ndarray) -> None:
     """Give all of an impression's rows the one value that it has in this column."""
     values = rows[standard]
     shared = np.repeat(np.fmax.reduceat(values, starts[:-1]), np.diff(starts))
@@ -141,7 +141,7 @@ def _share(rows: Rows, standard: str, starts: np.ndarray) -> None:
     rows[standard] = shared
 
 
-def _drop_impressions(rows: Rows, faulty: np.ndarray, reason: str) -> None:
+def _drop_impressions(rows: LiveRows, faulty: np.ndarray, reason: str) -> None:
     if faulty.any():
         hit = np.zeros(rows["impression"][-1] + 1, bool)
         hit[rows["impression"][faulty]] = True
@@ -149,7 +149,7 @@ def _drop_impressions(rows: Rows, faulty: np.ndarray, reason: str) -> None:
         rows.drop(hit[rows["impression"]], reason, **whole)
 
 
-def _set_aside_empty(rows: Rows) -> None:
+def _set_aside_empty(rows: LiveRows) -> None:
     """Move to `rows.empty` the impressions that showed nothing, which an audit has to count."""
     if "impression_id" not in rows.frame or not (rows["item"] < 0).any():
         return
@@ -166,7 +166,7 @@ def _set_aside_empty(rows: Rows) -> None:
         rows.take(~np.repeat(empty, np.diff(starts)))
 
 
-def _merge_repeats(rows: Rows) -> None:
+def _merge_repeats(rows: LiveRows) -> None:
     """Keep an item once in a slate, at its best position, clicked if any of its rows was."""
     if "impression_id" not in rows.frame:
         return
@@ -197,7 +197,7 @@ def _merge_repeats(rows: Rows) -> None:
     rows.take(kept)
 
 
-def _doubt_impressions(rows: Rows) -> None:
+def _doubt_impressions(rows: LiveRows) -> None:
     """Look in the first rows for signs that one id covers several lists, as a session's does."""
     if "impression_id" not in rows.frame or not len(rows):
         return
@@ -222,7 +222,7 @@ def _doubt_impressions(rows: Rows) -> None:
             return
 
 
-def _warn_of_several_lists(rows: Rows, sign: str) -> None:
+def _warn_of_several_lists(rows: LiveRows, sign: str) -> None:
     rows.reading.warn(
         f"{sign} within an impression that column {quoted(rows.name('impression_id'))} may span "
         f"several lists. If so, name a finer one with {LOG.option('impression_id')}."

@@ -13,7 +13,7 @@ from fairrec.logs.checks.digest import fingerprint_of
 from fairrec.logs.checks.kinds import evidence_in
 from fairrec.logs.checks.log import Log
 from fairrec.logs.checks.prices import median_prices
-from fairrec.logs.cluster.guard import Outcome, attempt, value_of, without_value
+from fairrec.logs.cluster.guard import Attempt, attempt, value_of, without_value
 from fairrec.logs.cluster.log import SpreadLog
 from fairrec.logs.cluster.shards import Remote, task
 from fairrec.logs.notes import Counts, merge_counts, merge_notes, warn
@@ -24,7 +24,7 @@ _ROW_NUMBER = re.compile(r" in data row [\d,]*\d( \(and [\d,]+ more\))?")
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedParts:
     """The reduced parts of a log, and what is true of the whole."""
 
     parts: Remote
@@ -45,7 +45,7 @@ class _Report(NamedTuple):
 
 def check_spread(
     log: SpreadLog, reduce: Callable[[Log], Any], features: Sequence[str], rules: dict[str, Any]
-) -> Checked:
+) -> CheckedParts:
     """Check each part by `check_log`'s `rules`, and keep `reduce` of it on its worker."""
     signs = set().union(*log.collect(evidence_in))
     rules = {**rules, "features": list(features), "elsewhere": sorted(signs), "partial": True}
@@ -66,7 +66,7 @@ def check_spread(
         prices = task(_medians, values.combined(_price_counts, _added_counts)).compute()
     fingerprint = fingerprint_of(report.digest for report in reports)
     now = next((report.now for report in reports if report.now is not None), None)
-    return Checked(values.map(_part), notes, prices, fingerprint, now)
+    return CheckedParts(values.map(_part), notes, prices, fingerprint, now)
 
 
 def _newest(frame: pd.DataFrame, rules: dict[str, Any]) -> tuple[None, np.datetime64 | None]:
@@ -81,7 +81,7 @@ def _reduced(
     return (reduce(log), log.price_counts), report
 
 
-def _reports(outcomes: Sequence[Outcome]) -> list[Any]:
+def _reports(outcomes: Sequence[Attempt]) -> list[Any]:
     for outcome in outcomes:
         if outcome.error is not None:
             raise type(outcome.error)(_ROW_NUMBER.sub("", str(outcome.error)))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import ParameterError
-from fairrec.logs.notes import quoted
 
 _LOOPBACK = "127.0.0.1"
 

@@ -12,7 +12,7 @@ from fairrec.logs.notes import held_warnings
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attempt:
     """What a task made, to stay on its worker, and what it has to tell the caller."""
 
     value: Any = None
@@ -21,19 +21,19 @@ class Outcome:
     error: FairrecError | None = None
 
 
-def attempt(given: Any, function: Callable[..., tuple[Any, Any]], *args: Any) -> Outcome:
+def attempt(given: Any, function: Callable[..., tuple[Any, Any]], *args: Any) -> Attempt:
     """Call a function that returns a value and a report."""
     try:
         with held_warnings() as warnings:
             value, report = function(given, *args)
     except FairrecError as error:
-        return Outcome(error=type(error)(str(error)))
-    return Outcome(value, report, list(warnings))
+        return Attempt(error=type(error)(str(error)))
+    return Attempt(value, report, list(warnings))
 
 
-def value_of(outcome: Outcome) -> Any:
+def value_of(outcome: Attempt) -> Any:
     return outcome.value
 
 
-def without_value(outcome: Outcome) -> Outcome:
-    return Outcome(None, outcome.report, outcome.warnings, outcome.error)
+def without_value(outcome: Attempt) -> Attempt:
+    return Attempt(None, outcome.report, outcome.warnings, outcome.error)

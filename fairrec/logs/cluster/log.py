@@ -7,21 +7,26 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import some
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.kinds import kind_of, without_constant_click
-from fairrec.logs.cluster.guard import Outcome, attempt, value_of, without_value
+from fairrec.logs.cluster.guard import Attempt, attempt, value_of, without_value
 from fairrec.logs.cluster.regroup import Destination, by_id, joined, regrouped
 from fairrec.logs.cluster.shards import Remote, constant, task
 from fairrec.logs.columns.clicked import clicks_from_ids, judge_matches
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG, find_column, key
 from fairrec.logs.columns.standardise import standardise
-from fairrec.logs.notes import Reading, listed, warn
+from fairrec.logs.notes import Reading, warn
 from fairrec.logs.read import log_pieces
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
 T = TypeVar("T")
 
@@ -69,6 +74,15 @@ class SpreadLog:
             else replace(self, parts=Remote(self.parts.calls(_labelled, label, code)))
             for code in range(len(sizes))
         ]
+
+
+class DaskFrame(Protocol):
+    """What is used of a Dask DataFrame."""
+
+    def to_delayed(self) -> "Sequence[Delayed]": ...
+
+
+AnyLog: TypeAlias = Frame | DaskFrame | SpreadLog
 
 
 class _Partition(NamedTuple):
@@ -206,7 +220,7 @@ def _agreed(headers: Sequence[pd.DataFrame], noun: str) -> pd.DataFrame:
         if reading.columns != readings[0].columns or differing - {"user_id"}:
             raise LogError(
                 f"The {noun}s are not parts of one table: one was read as the columns "
-                f"{listed(headers[0], 20)}, and another, differently, as {listed(header, 20)}."
+                f"{some(headers[0], 20)}, and another, differently, as {some(header, 20)}."
             )
     notes = [[_PARTICULAR.sub(".", note) for note in reading.notes] for reading in readings]
     whole = replace(readings[0], notes=list(dict.fromkeys(n for own in notes for n in own)))
@@ -226,7 +240,7 @@ def _unit(header: pd.DataFrame) -> str | None:
     return "item_id" if "user_id" in header else None
 
 
-def _columns_of(outcome: Outcome, columns: list[Any]) -> pd.DataFrame:
+def _columns_of(outcome: Attempt, columns: list[Any]) -> pd.DataFrame:
     return outcome.value[columns]
 
 

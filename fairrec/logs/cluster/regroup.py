@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec.logs.cluster.shards import constant, task
+from fairrec.logs.values.text import TEXT
 
 # More parts than this are reached in stages, so that tasks do not grow with the square of parts.
 MOST_WAYS = 64
@@ -28,7 +29,7 @@ def by_id(frame: pd.DataFrame, column: str, count: int) -> np.ndarray:
     codes, distinct = pd.factorize(frame[column])
     if distinct.dtype.kind in "mM":
         distinct = pd.Index(distinct.to_numpy(f"{distinct.dtype.kind}8[us]").view(np.int64))
-    hashes = pd.util.hash_array(distinct.astype("str").to_numpy(object), categorize=False)
+    hashes = pd.util.hash_array(distinct.astype(TEXT).to_numpy(object), categorize=False)
     return np.append((hashes % count).astype(np.int32), np.int32(0))[codes]
 
 
@@ -37,7 +38,7 @@ def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     for column in ("impression_id", "item_id", "user_id", "clicked_id"):
         if column in frames[0] and len({frame[column].dtype.kind for frame in frames}) > 1:
-            frames = [frame.astype({column: "str"}) for frame in frames]
+            frames = [frame.astype({column: TEXT}) for frame in frames]
     return pd.concat(frames, ignore_index=True)
 
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.frames import as_frame
 from fairrec.logs.columns.names import CATALOGUE, ColumnMap, key
 from fairrec.logs.columns.standardise import match_columns, no_item_column, rename, with_named_index
-from fairrec.logs.notes import Reading, count, listed, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids, clean_ids
 from fairrec.logs.values.numbers import to_numbers
 
@@ -52,7 +53,7 @@ def check_catalogue(data: Any) -> pd.DataFrame:
     reading = Reading.of(frame)
     nameless = frame["item_id"].isna()
     if nameless.any():
-        reading.note(f"Left out {count(nameless.sum(), 'catalogue row')} with no item id.")
+        reading.note(f"Left out {counted(nameless.sum(), 'catalogue row')} with no item id.")
         frame = frame[~nameless]
     if frame.empty:
         raise LogError("The catalogue is empty: it has no row with an item id.")
@@ -60,7 +61,7 @@ def check_catalogue(data: Any) -> pd.DataFrame:
     if len(ids) < len(frame):
         twice = ids.index[np.bincount(places) > 1]
         raise LogError(
-            f"The catalogue has duplicate ids: {listed(twice)}. Each item needs exactly one row."
+            f"The catalogue has duplicate ids: {some(twice)}. Each item needs exactly one row."
         )
     frame = frame.drop(columns="item_id").set_axis(ids.index[places])
     if "revenue" in frame:
@@ -79,7 +80,7 @@ def _require(
     value = "missing (NaN)" if np.isnan(wrong.iloc[0]) else f"{wrong.iloc[0]:g}"
     name = reading.columns.get(standard) or standard
     source = f" (column {quoted(name)})" if name != standard else ""
-    others = f", and is wrong for {count(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
+    others = f", and is wrong for {counted(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
     raise LogError(
         f"The catalogue's {standard}{source} must be {needed}, but is {value} for item "
         f"{quoted(wrong.index[0])}{others}."

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.frames import series_of
 from fairrec.logs.columns.lists import as_lists, holds_lists, sizes_of
 from fairrec.logs.columns.names import LOG
-from fairrec.logs.notes import Reading, count, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids, clean_ids, codes_of
 from fairrec.logs.values.numbers import MISSING
+from fairrec.logs.values.text import TEXT
 
 
 def clicks_from_ids(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -83,7 +85,7 @@ def judge_matches(parts: Sequence[Reading], whole: Reading) -> None:
         found = f" {stray:,} of its {clicks:,}, such as {quoted(first['example'])}, are not."
         raise _not_ids(first["column"], found)
     (whole.warn if stray > clicks / 10 else whole.note)(
-        f"Did not count {count(stray, 'click')} on an item that was not in the slate."
+        f"Did not count {counted(stray, 'click')} on an item that was not in the slate."
     )
 
 
@@ -91,13 +93,13 @@ def _ids_clicked(
     cells: pd.Series, name: str, separator: str | None, shown: Ids
 ) -> tuple[pd.Series, np.ndarray]:
     """Return the ids as text, and the row of each. A cell that is an item's id is not split."""
-    single, alone = pd.Series([], dtype="str"), np.zeros(len(cells), bool)
+    single, alone = pd.Series([], dtype=TEXT), np.zeros(len(cells), bool)
     if not holds_lists(cells):
-        cells = clean_ids(cells, name).astype("str")
+        cells = clean_ids(cells, name).astype(TEXT)
         alone = shown.positions(cells) >= 0
         single = cells[alone]
     lists = as_lists(cells[~alone], name, separator)[0]
-    several = clean_ids(series_of(lists.flatten()), name).astype("str")
+    several = clean_ids(series_of(lists.flatten()), name).astype(TEXT)
     rows = np.append(np.flatnonzero(alone), np.repeat(np.flatnonzero(~alone), sizes_of(lists)))
     return pd.concat([single, several], ignore_index=True), rows
 

@@ -1,16 +1,32 @@
 """pandas, Polars and Arrow tables as pandas frames, with no digit of an id lost."""
 
 import os
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
+from fairrec._core.text import some
 from fairrec.exceptions import LogError
-from fairrec.logs.notes import listed
+from fairrec.logs.values.text import TEXT
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+class ArrowTable(Protocol):
+    """A table that Arrow can take, as Polars', DuckDB's and its own can."""
+
+    def __arrow_c_stream__(self) -> object: ...
+
+
+class LazyTable(Protocol):
+    """A query that yields a table, as a Polars LazyFrame does."""
+
+    def collect(self) -> object: ...
+
+
+Frame: TypeAlias = pd.DataFrame | ArrowTable | LazyTable
+
+
+def as_frame(data: Frame) -> pd.DataFrame:
     """Return a pandas frame that can be changed without changing `data`."""
     if isinstance(data, pd.DataFrame):
         frame = data.copy(deep=False)
@@ -18,7 +34,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise LogError(
             "Expected a table, not a path. Read the file with read_log or read_catalogue first."
         )
-    elif type(data).__name__ == "LazyFrame":
+    elif type(data).__name__ == "LazyFrame" and hasattr(data, "collect"):
         return as_frame(data.collect())
     elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
         try:
@@ -32,7 +48,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise LogError("The table has several levels of column names. Flatten them into one.")
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()].unique()
-        raise LogError(f"The table has more than one column named {listed(twice)}.")
+        raise LogError(f"The table has more than one column named {some(twice)}.")
     return frame
 
 
@@ -56,7 +72,8 @@ def series_of(column: pa.Array | pa.ChunkedArray) -> pd.Series:
     if pa.types.is_integer(kind) and column.null_count:
         nullable = pd.UInt64Dtype() if kind == pa.uint64() else pd.Int64Dtype()
         return column.to_pandas(types_mapper=lambda _: nullable)
-    return column.to_pandas(date_as_object=False)
+    text = {pa.string(): TEXT, pa.large_string(): TEXT}
+    return column.to_pandas(date_as_object=False, types_mapper=text.get)
 
 
 def _undecimal(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

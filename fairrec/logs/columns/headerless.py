@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import some
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.names import CATALOGUE, LOG, Schema
 from fairrec.logs.columns.packed import holds_labelled_slates, looks_packed
-from fairrec.logs.notes import Reading, listed
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import to_numbers
 from fairrec.logs.values.times import to_times
 
@@ -101,7 +102,7 @@ def _say(
 
 
 def _first_row(frame: pd.DataFrame) -> str:
-    return f"Its first row is {listed(frame.iloc[0].fillna(''), 6)}." if len(frame) else ""
+    return f"Its first row is {some(frame.iloc[0].fillna(''), 6)}." if len(frame) else ""
 
 
 def _numbers(column: pd.Series, reading: Reading) -> np.ndarray | None:

@@ -11,10 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
-from fairrec.logs.notes import quoted
 from fairrec.logs.values.ids import clean_ids
 from fairrec.logs.values.numbers import MISSING
+from fairrec.logs.values.text import TEXT
 
 _SEVERAL = list | tuple | set | np.ndarray
 _SEPARATORS = ("|", ";", ",", " ")
@@ -43,7 +44,7 @@ def as_lists(
     """Return a column as Arrow lists, and the separator if it was text."""
     if holds_lists(column):
         return _typed(column, name), None
-    text = _whole(pa.array(clean_ids(column, name).astype("str"), pa.large_string()))
+    text = _whole(pa.array(clean_ids(column, name).astype(TEXT), pa.large_string()))
     text = pc.utf8_trim_whitespace(text)
     if (printed := _printed_lists(text)) is not None:
         if not pc.all(pc.match_substring_regex(printed, _PLAIN)).as_py():

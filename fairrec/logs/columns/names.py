@@ -10,8 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs.notes import Reading, listed, quoted
+from fairrec.logs.notes import Reading
 
 ColumnMap = Mapping[str, str | int | None]
 # In place of a column's name: the position is the order within each packed slate.
@@ -132,7 +133,7 @@ def given_columns(
         if label is None and theirs is not None and theirs != "":
             raise LogError(
                 f"The {schema.noun} has no column {quoted(theirs)} to read as {name}. "
-                f"Its columns are {listed(names, 20)}."
+                f"Its columns are {some(names, 20)}."
             )
         if label is not None and label in given.values():
             raise ParameterError(f"Column {quoted(label)} is mapped to two standard names.")
@@ -149,7 +150,7 @@ def usual_column(names: Sequence[Any], standard: str, schema: Schema) -> Any:
         found = [name for name, its in zip(names, keys, strict=True) if its in rank]
         if len(found) > 1:
             raise LogError(
-                f"Columns {listed(found)} could each be the {schema.noun}'s {standard}. "
+                f"Columns {some(found)} could each be the {schema.noun}'s {standard}. "
                 f"Choose with {schema.option(standard, found[0])}."
             )
         if found:
@@ -170,7 +171,7 @@ def find_column(frame: pd.DataFrame, name: Any) -> Any:
     found = [label for label in names if key(label) == key(name)] or renamed
     if len(found) != 1:
         names += [label for label in Reading.of(frame).unread if key(label) != key(name)]
-        raise LogError(f"There is no column {quoted(name)}. The columns are {listed(names, 20)}.")
+        raise LogError(f"There is no column {quoted(name)}. The columns are {some(names, 20)}.")
     return found[0]
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.columns.clicked import match_clicks
 from fairrec.logs.columns.frames import series_of
 from fairrec.logs.columns.lists import as_lists, holds_lists, sizes_of
 from fairrec.logs.columns.names import CATALOGUE, LOG, ORDER, names_visits, usual_column
-from fairrec.logs.notes import Reading, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import clean_ids
 from fairrec.logs.values.numbers import as_text, to_numbers, where
 

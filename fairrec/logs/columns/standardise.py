@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.clicked import clicks_from_ids, judge_matches
-from fairrec.logs.columns.frames import as_frame
+from fairrec.logs.columns.frames import Frame, as_frame
 from fairrec.logs.columns.lists import holds_lists
 from fairrec.logs.columns.names import (
     LOG,
@@ -20,7 +21,7 @@ from fairrec.logs.columns.names import (
     usual_column,
 )
 from fairrec.logs.columns.packed import holds_labelled_slates, looks_packed, unpack
-from fairrec.logs.notes import Reading, listed, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import clean_ids
 from fairrec.logs.values.numbers import as_text, compact_numbers
 from fairrec.logs.values.times import to_times
@@ -91,6 +92,16 @@ def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(levels) if levels else frame
 
 
+def standardise_table(
+    data: Frame, schema: Schema, columns: ColumnMap | None = None
+) -> pd.DataFrame:
+    """Return a table with the columns that `schema` knows under their standard names."""
+    frame = with_named_index(as_frame(data))
+    reading = Reading.of(frame)
+    found = match_columns(frame, columns, schema, reading)
+    return reading.attach(rename(frame, found, reading, schema))
+
+
 def match_columns(
     frame: pd.DataFrame, columns: ColumnMap | None, schema: Schema, reading: Reading
 ) -> dict[str, Any]:
@@ -143,7 +154,7 @@ def rename(
 
 def no_item_column(frame: pd.DataFrame, schema: Schema) -> LogError:
     return LogError(
-        f"The {schema.noun} has no item_id column. Its columns are {listed(frame.columns, 20)}. "
+        f"The {schema.noun} has no item_id column. Its columns are {some(frame.columns, 20)}. "
         f"Name the one that holds item ids with {schema.option('item_id')}."
     )
 

@@ -9,33 +9,35 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.names import is_unnamed, key, names_ids
 from fairrec.logs.files.header import Row
-from fairrec.logs.files.request import Request
+from fairrec.logs.files.request import ReadRequest
 from fairrec.logs.files.write import GUARDED
-from fairrec.logs.notes import Reading, count, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import MISSING, compact_numbers, proven_decimal, to_numbers
+from fairrec.logs.values.text import TEXT
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|合计|合計", re.IGNORECASE)
 
 
 def tidy(
-    table: pa.Table, header: Row | None, request: Request, *, separator: str | None = None
+    table: pa.Table, header: Row | None, request: ReadRequest, *, separator: str | None = None
 ) -> pd.DataFrame:
     """Return a frame of trimmed text, with empty cells missing and only rows of data."""
     reading = request.reading
     request.textual = True
     names = [re.sub(GUARDED, r"\1", name) for name in table.column_names]
     frame = pd.DataFrame(
-        {i: pd.array(_trimmed(cells), dtype="str") for i, cells in enumerate(table.columns)},
+        {i: pd.array(_trimmed(cells), dtype=TEXT) for i, cells in enumerate(table.columns)},
         copy=False,
     ).set_axis(names, axis=1)
     frame = _without(frame, _rows_where(frame, lambda cells, _: cells.isna()), "empty row", reading)
     if header:
         again = _rows_where(frame, lambda cells, name: cells == name, skip_unnamed=True)
         frame = _without(frame, again, "repeated header", reading)
-    if len(frame) and frame.iloc[0].dropna().astype("str").str.fullmatch(":?--+:?").all():
+    if len(frame) and frame.iloc[0].dropna().astype(TEXT).str.fullmatch(":?--+:?").all():
         frame = _without(frame, np.arange(len(frame)) == 0, "ruled line", reading)
     if separator and reading.decimal is None:
         _settle_decimal(frame, separator, reading)
@@ -130,7 +132,7 @@ def _rows_where(
 def _without(frame: pd.DataFrame, rows: np.ndarray, noun: str, reading: Reading) -> pd.DataFrame:
     if not rows.any():
         return frame
-    reading.note(f"Skipped {count(rows.sum(), noun)}.")
+    reading.note(f"Skipped {counted(rows.sum(), noun)}.")
     return frame[~rows].reset_index(drop=True)
 
 

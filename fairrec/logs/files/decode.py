@@ -6,11 +6,11 @@ from typing import IO
 
 import pyarrow as pa
 
+from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError, ParameterError, TooLargeError
 from fairrec.logs import _limits
-from fairrec.logs.files.request import Request
+from fairrec.logs.files.request import ReadRequest
 from fairrec.logs.files.unpack import peek
-from fairrec.logs.notes import count, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -25,7 +25,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4,}|[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90
 _SAMPLE = 8 << 20
 
 
-def read_text(file: IO[bytes], request: Request) -> bytes:
+def read_text(file: IO[bytes], request: ReadRequest) -> bytes:
     if not _is_json_document(peek(file, 4096)):
         _refuse_endless_line(file)
     data = _as_utf8(file.read(), request)
@@ -40,7 +40,7 @@ def read_text(file: IO[bytes], request: Request) -> bytes:
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")
     if b"\x00" in data:
-        request.reading.note(f"Ignored {count(data.count(0), 'NUL character')}.")
+        request.reading.note(f"Ignored {counted(data.count(0), 'NUL character')}.")
         data = data.replace(b"\x00", b"")
     if not data or data.isspace():
         raise LogError("The file is empty.")
@@ -89,7 +89,7 @@ def _too_long(line: int) -> TooLargeError:
     return TooLargeError(f"Line {line:,} is longer than the limit of {_limits.LINE_BYTES:,} bytes.")
 
 
-def _as_utf8(data: bytes, request: Request) -> bytes:
+def _as_utf8(data: bytes, request: ReadRequest) -> bytes:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     name = marked or request.encoding or _unmarked_utf16(data[:4096])
     if name in (None, "UTF-8") and _is_utf8(data):

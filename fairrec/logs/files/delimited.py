@@ -9,21 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError
 from fairrec.logs import _limits
 from fairrec.logs.files.cells import tidy
 from fairrec.logs.files.decode import line_at
 from fairrec.logs.files.dialect import SEPARATORS, Dialect, detect, usual_width
 from fairrec.logs.files.header import Row, check_width, column_names, filled, find_header
-from fairrec.logs.files.request import Request
-from fairrec.logs.notes import count, quoted
+from fairrec.logs.files.request import ReadRequest
 
 _HEAD_BYTES = 1 << 16
 # Comments, code fences, rules under a header, and the row count that SQL clients print.
 _REMARK = re.compile(r"#.*|```\w*|(?=.*--)[-=+|:\s]*+|\(?[0-9,]+ rows?( \w+)?\)?\.?")
 
 
-def read_delimited(data: bytes, request: Request) -> pd.DataFrame:
+def read_delimited(data: bytes, request: ReadRequest) -> pd.DataFrame:
     data = _with_doubled_quotes(data, request)
     head = _head(data)
     check_width(max(head.split("\n", 1)[0].count(mark) for mark in ",;\t"))
@@ -45,7 +45,7 @@ def read_delimited(data: bytes, request: Request) -> pd.DataFrame:
     return tidy(table, header, request, separator=dialect.separator)
 
 
-def _with_doubled_quotes(data: bytes, request: Request) -> bytes:
+def _with_doubled_quotes(data: bytes, request: ReadRequest) -> bytes:
     """Rewrite the backslash that Spark puts before an inner quote, if no other reading fits."""
     if b'\\"' not in data:
         return data
@@ -102,7 +102,7 @@ class _Body:
     """The rows below the header."""
 
     def __init__(
-        self, data: bytes, start: int, dialect: Dialect, names: list[str], request: Request
+        self, data: bytes, start: int, dialect: Dialect, names: list[str], request: ReadRequest
     ) -> None:
         self.data, self.start, self.dialect = data, start, dialect
         self.names, self.reading = names, request.reading
@@ -118,7 +118,7 @@ class _Body:
             table = self._parsed_slowly(self.start, len(self.data))
         if self.remarks:
             self.reading.note(
-                f"Skipped {count(len(self.remarks), 'line')} of remarks, such as "
+                f"Skipped {counted(len(self.remarks), 'line')} of remarks, such as "
                 f"{quoted(self.remarks[0])}."
             )
         return table
@@ -222,7 +222,7 @@ class _Body:
                 self.remarks.append(written)
             elif filled(cells) and (len(cells) < width or any(cells[width:])):
                 raise LogError(
-                    f"{line()} has {count(len(cells), 'cell')} where the table has {width}: "
+                    f"{line()} has {counted(len(cells), 'cell')} where the table has {width}: "
                     f"{quoted(written)}. "
                     + (
                         "A cell that holds the separator needs quotes around it."

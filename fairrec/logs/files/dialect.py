@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from fairrec.logs.files.header import HEAD_ROWS, Row, filled, is_numeric, named_row
-from fairrec.logs.files.request import Request
+from fairrec.logs.files.request import ReadRequest
 
 # In order of preference. A line feed "separates" the cells of a file with one column.
 SEPARATORS = {
@@ -23,7 +23,7 @@ SEPARATORS = {
 
 
 @dataclass(frozen=True)
-class Record:
+class TextRow:
     """One row of a text file, and the offset at which the next begins."""
 
     cells: list[str]
@@ -36,7 +36,7 @@ class Dialect:
     separator: str
     quoted: bool = True
 
-    def records(self, text: str) -> Iterator[Record]:
+    def records(self, text: str) -> Iterator[TextRow]:
         """Yield each row's cells, trimmed. This is the slow reader, for the head of a file."""
         blank = "[ ]*+" if self.separator == "\t" else r"[ \t]*+"
         between = {" ": r"[ \t]++", "\n": "(?!)"}.get(self.separator, re.escape(self.separator))
@@ -54,10 +54,10 @@ class Dialect:
                 stray |= self.quoted and plain is not None and plain.startswith('"')
                 if found["last"] is not None:
                     break
-            yield Record(cells, at, stray)
+            yield TextRow(cells, at, stray)
 
 
-def detect(head: str, request: Request) -> tuple[Dialect, list[Record]]:
+def detect(head: str, request: ReadRequest) -> tuple[Dialect, list[TextRow]]:
     """Return the dialect under which the head of a file looks most like a table, and its rows."""
     declared = re.match(r'"?sep=([\t;,| ])"?\n', head)
     separators = [declared[1]] if declared else [s for s in SEPARATORS if s in head or s == "\n"]
@@ -80,7 +80,7 @@ def usual_width(rows: list[Row]) -> tuple[int, float]:
     return width, widths[width] / max(widths.total(), 1)
 
 
-def _score(separator: str, rows: list[Row], request: Request) -> tuple[float, ...]:
+def _score(separator: str, rows: list[Row], request: ReadRequest) -> tuple[float, ...]:
     start, names = named_row(rows, request)
     width, share = usual_width(rows[start:])
     if separator == "\n":

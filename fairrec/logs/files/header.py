@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.columns.names import unnamed
-from fairrec.logs.files.request import Request
-from fairrec.logs.notes import count, quoted
+from fairrec.logs.files.request import ReadRequest
 
 Row = Sequence[str]
 HEAD_ROWS = 200
@@ -23,7 +23,7 @@ def filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def named_row(rows: Sequence[Row], request: Request) -> tuple[int, int]:
+def named_row(rows: Sequence[Row], request: ReadRequest) -> tuple[int, int]:
     """Return the row with the most expected column names, and how many it has (perhaps 0)."""
     best, most = 0, (0, 0)
     for i, row in enumerate(rows[:50]):
@@ -40,7 +40,7 @@ def named_row(rows: Sequence[Row], request: Request) -> tuple[int, int]:
     return best, most[0]
 
 
-def find_header(rows: Sequence[Row], request: Request) -> tuple[Row | None, int]:
+def find_header(rows: Sequence[Row], request: ReadRequest) -> tuple[Row | None, int]:
     """Return the header, if there is one, and the index of the first row of data."""
     start, names = named_row(rows, request)
     if not names:
@@ -50,7 +50,7 @@ def find_header(rows: Sequence[Row], request: Request) -> tuple[Row | None, int]
     above = [row for row in rows[:start] if filled(row)]
     if above:
         sentence = (
-            f"Skipped {count(len(above), 'row')} above the table, from "
+            f"Skipped {counted(len(above), 'row')} above the table, from "
             f"{quoted(' '.join(filter(None, above[0])))}."
         )
         like_data = filled(above[-1]) == filled(rows[start]) and any(map(is_numeric, above[-1]))
@@ -77,7 +77,7 @@ def _is_header(row: Row, below: Sequence[Row]) -> bool:
     )
 
 
-def column_names(header: Row | None, width: int, request: Request) -> list[str]:
+def column_names(header: Row | None, width: int, request: ReadRequest) -> list[str]:
     """Return `width` distinct names."""
     check_width(width)
     names: dict[str, None] = {}

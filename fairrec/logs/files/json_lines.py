@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
 from fairrec.logs import _limits
 from fairrec.logs.columns.frames import from_arrow, series_of
 from fairrec.logs.files.decode import line_at, long_line
 from fairrec.logs.files.header import check_width
-from fairrec.logs.files.request import Request
-from fairrec.logs.notes import quoted
+from fairrec.logs.files.request import ReadRequest
 
 # Arrow recurses once per level of nesting, so it gets only lines too short to nest deeply.
 _ARROW_LINE = 4096
@@ -30,7 +30,7 @@ def is_json(data: bytes) -> bool:
     return bool(re.match(rb'%b(?:\{%b["}]|\[%b(?:\{|\]\s*$))' % (gap, gap, gap), data[:4096]))
 
 
-def read_json(data: bytes, request: Request) -> pd.DataFrame:
+def read_json(data: bytes, request: ReadRequest) -> pd.DataFrame:
     request.reading.note(f"The {request.schema.noun} is JSON.")
     table = _parsed(data)
     if table is not None:

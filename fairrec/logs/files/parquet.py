@@ -12,18 +12,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fairrec._core.text import counted, quoted, some
 from fairrec.exceptions import FairrecError, LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.columns.frames import from_arrow
 from fairrec.logs.columns.names import LOG, key
 from fairrec.logs.files.cells import infer_numbers
 from fairrec.logs.files.header import check_width
-from fairrec.logs.files.request import Request
-from fairrec.logs.notes import cause, count, listed, quoted
+from fairrec.logs.files.request import ReadRequest
+from fairrec.logs.notes import cause
 
 
 @dataclass(frozen=True)
-class Part:
+class RowGroups:
     """Some row groups of one file.
 
     Attributes
@@ -41,7 +42,7 @@ class Part:
     rows: int
 
 
-def read_parquet(file: IO[bytes], request: Request) -> pd.DataFrame:
+def read_parquet(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
     request.reading.note(f"The {request.schema.noun} is a Parquet file.")
     with _complaining():
         source = pq.ParquetFile(file, pre_buffer=False)
@@ -49,16 +50,16 @@ def read_parquet(file: IO[bytes], request: Request) -> pd.DataFrame:
         return from_arrow(_table(source, range(source.num_row_groups), {}, request))
 
 
-def read_folder(folder: Path, request: Request) -> pd.DataFrame:
+def read_folder(folder: Path, request: ReadRequest) -> pd.DataFrame:
     parts = parts_of(folder, request)
     _check_rows(sum(part.rows for part in parts))
     return read_parts(parts, request)
 
 
-def parts_of(path: Path, request: Request, rows: float = math.inf) -> list[Part]:
+def parts_of(path: Path, request: ReadRequest, rows: float = math.inf) -> list[RowGroups]:
     """Cut a file, or each file of a folder, into runs of row groups of about this many rows."""
     files = _files(path, request) if path.is_dir() else [path]
-    found = count(len(files), "Parquet file") if path.is_dir() else "a Parquet file"
+    found = counted(len(files), "Parquet file") if path.is_dir() else "a Parquet file"
     request.reading.note(f"The {request.schema.noun} is {found}.")
     parts, columns = [], []
     for file in files:
@@ -74,10 +75,12 @@ def parts_of(path: Path, request: Request, rows: float = math.inf) -> list[Part]
         for last in range(1, len(sizes)):
             if sum(sizes[first:last]) >= rows:
                 parts.append(
-                    Part(file, place, partition, range(first, last), sum(sizes[first:last]))
+                    RowGroups(file, place, partition, range(first, last), sum(sizes[first:last]))
                 )
                 first = last
-        parts.append(Part(file, place, partition, range(first, len(sizes)), sum(sizes[first:])))
+        parts.append(
+            RowGroups(file, place, partition, range(first, len(sizes)), sum(sizes[first:]))
+        )
     for name in sorted(set.union(*columns) - set.intersection(*columns)):
         if request.expects(name):
             raise LogError(
@@ -87,7 +90,7 @@ def parts_of(path: Path, request: Request, rows: float = math.inf) -> list[Part]
     return parts
 
 
-def read_parts(parts: list[Part], request: Request) -> pd.DataFrame:
+def read_parts(parts: list[RowGroups], request: ReadRequest) -> pd.DataFrame:
     tables = []
     for part in parts:
         with _complaining(part.place), part.path.open("rb") as file:
@@ -103,7 +106,7 @@ def read_parts(parts: list[Part], request: Request) -> pd.DataFrame:
     return frame
 
 
-def _files(folder: Path, request: Request) -> list[Path]:
+def _files(folder: Path, request: ReadRequest) -> list[Path]:
     if (folder / "_delta_log").exists() or any(folder.glob("metadata/*.metadata.json")):
         raise LogError(
             "The folder is a Delta or Iceberg table, whose files include deleted rows. Export "
@@ -119,10 +122,10 @@ def _files(folder: Path, request: Request) -> list[Path]:
         else:
             others.append(inside.as_posix())
     if not files:
-        found = f" It holds {listed(others)}; pass one of these." if others else ""
+        found = f" It holds {some(others)}; pass one of these." if others else ""
         raise LogError(f"The folder holds no Parquet file.{found}")
     if others:
-        request.reading.warn(f"Skipped {listed(others)} in the folder: only Parquet is read.")
+        request.reading.warn(f"Skipped {some(others)} in the folder: only Parquet is read.")
     return files
 
 
@@ -159,7 +162,7 @@ def _group_sizes(source: pq.ParquetFile) -> list[int]:
 
 
 def _table(
-    source: pq.ParquetFile, groups: range, partition: dict[str, str], request: Request
+    source: pq.ParquetFile, groups: range, partition: dict[str, str], request: ReadRequest
 ) -> pa.Table:
     names = [n for n in source.schema_arrow.names if not n.startswith("__index_level_")]
     check_width(len(names))
@@ -181,7 +184,7 @@ def _table(
     return table.replace_schema_metadata()
 
 
-def _wanted(names: list[str], partition: list[str], request: Request) -> list[str]:
+def _wanted(names: list[str], partition: list[str], request: ReadRequest) -> list[str]:
     """Return the columns to load. All are, unless it is plain that the others cannot matter."""
     theirs = (request.columns or {}).values()
     if request.keep is None or any(str(name).isdigit() for name in theirs):
@@ -199,7 +202,7 @@ def _wanted(names: list[str], partition: list[str], request: Request) -> list[st
     return wanted if clear and mapped else names
 
 
-def _range_indexes(source: pq.ParquetFile, request: Request) -> Iterator[tuple[str, range]]:
+def _range_indexes(source: pq.ParquetFile, request: ReadRequest) -> Iterator[tuple[str, range]]:
     """Yield the ids that pandas stored as no more than a range in the file's metadata."""
     pandas = source.schema_arrow.pandas_metadata
     for index in pandas.get("index_columns", ()) if isinstance(pandas, dict) else ():

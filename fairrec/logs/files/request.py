@@ -11,7 +11,7 @@ from fairrec.logs.notes import Reading
 
 
 @dataclass
-class Request:
+class ReadRequest:
     """The options of one read.
 
     Attributes

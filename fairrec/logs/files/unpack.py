@@ -12,9 +12,10 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
-from fairrec.logs.notes import Reading, cause, listed, quoted
+from fairrec.logs.notes import Reading, cause
 
 _STREAMS: dict[tuple[bytes, ...], tuple[str, Callable[[Any], Any]]] = {
     (b"\x1f\x8b",): ("gzip", gzip.open),
@@ -97,7 +98,7 @@ def _only_member(archive: zipfile.ZipFile, reading: Reading) -> zipfile.ZipInfo:
         and not PurePosixPath(member.filename).name.lower().startswith((".", "readme", "licen"))
     ]
     if len(tables) != 1:
-        names = f" ({listed(member.filename for member in tables)})" if tables else ""
+        names = f" ({some(member.filename for member in tables)})" if tables else ""
         raise LogError(
             f"The zip file holds {len(tables)} data files{names}, and must hold one. "
             "Unpack it, and pass the file that you mean."

@@ -10,18 +10,19 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 
+from fairrec._core.text import quoted, some
 from fairrec.exceptions import FairrecError, LogError
 from fairrec.logs.columns.names import CATALOGUE, LOG
 from fairrec.logs.files.cells import tidy
 from fairrec.logs.files.header import HEAD_ROWS, check_width, column_names, find_header, named_row
-from fairrec.logs.files.request import Request
-from fairrec.logs.notes import cause, listed, quoted
+from fairrec.logs.files.request import ReadRequest
+from fairrec.logs.notes import cause
 from fairrec.logs.values.numbers import spelled
 
 _LAST_ROW = 1 << 20
 
 
-def read_workbook(file: IO[bytes], request: Request) -> pd.DataFrame:
+def read_workbook(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
     import openpyxl
 
     try:
@@ -47,12 +48,12 @@ def read_workbook(file: IO[bytes], request: Request) -> pd.DataFrame:
     return tidy(table, header, request)
 
 
-def _sheet(book: Any, request: Request) -> Any:
+def _sheet(book: Any, request: ReadRequest) -> Any:
     """Return the sheet asked for, or the only one that fits."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if request.sheet is not None:
         if request.sheet not in sheets:
-            raise LogError(f"There is no sheet {quoted(request.sheet)}, only {listed(sheets)}.")
+            raise LogError(f"There is no sheet {quoted(request.sheet)}, only {some(sheets)}.")
         return sheets[request.sheet]
     heads = {title: list(islice(_rows(sheet, request), 50)) for title, sheet in sheets.items()}
     fits = {title: _fit(rows, request) for title, rows in heads.items() if rows}
@@ -61,15 +62,15 @@ def _sheet(book: Any, request: Request) -> Any:
     best = [title for title in fits if fits[title] == max(fits.values())]
     if len(best) > 1:
         raise LogError(
-            f"Sheets {listed(best)} could each be the {request.schema.noun}. Name one with "
+            f"Sheets {some(best)} could each be the {request.schema.noun}. Name one with "
             f"{request.flag('sheet')}, or save it as a file of its own."
         )
     if len(fits) > 1:
-        request.reading.note(f"Other sheets were not read: {listed(fits.keys() - set(best))}.")
+        request.reading.note(f"Other sheets were not read: {some(fits.keys() - set(best))}.")
     return sheets[best[0]]
 
 
-def _fit(rows: list[list[str]], request: Request) -> tuple[bool, int]:
+def _fit(rows: list[list[str]], request: ReadRequest) -> tuple[bool, int]:
     """Rank a sheet: one that names columns of the other kind of table fits less well."""
     start, names = named_row(rows, request)
     other = CATALOGUE if request.schema is LOG else LOG
@@ -80,7 +81,7 @@ def _fit(rows: list[list[str]], request: Request) -> tuple[bool, int]:
     return names > 0, -foreign
 
 
-def _rows(sheet: Any, request: Request) -> Iterator[list[str]]:
+def _rows(sheet: Any, request: ReadRequest) -> Iterator[list[str]]:
     """Yield the rows that are not empty, without the empty cells at their ends."""
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from fairrec.logs.values.text import TEXT
+
 # A spreadsheet runs a cell that starts with one of these, unless it is simply a number.
 _FORMULA = r"'*[=@+\t\r-]"
 # What the readers take off again, leaving the group.
@@ -38,6 +40,6 @@ def write_csv(
 def _guarded(column: pd.Series) -> Any:
     if column.dtype.kind != "O":
         return column.array
-    text = column.astype("str")
+    text = column.astype(TEXT)
     risky = text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER)
     return text.mask(risky, "'" + text).array

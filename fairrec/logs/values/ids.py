@@ -15,8 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import counted, quoted, some
 from fairrec.exceptions import LogError
-from fairrec.logs.notes import count, listed, quoted
+from fairrec.logs.values.text import TEXT
 
 
 class Ids:
@@ -83,14 +84,14 @@ class Ids:
         if near:
             id_, place = near[0]
             raise LogError(
-                f"{count(len(near), 'id')} in {theirs} would match {ours} but for leading zeros, "
+                f"{counted(len(near), 'id')} in {theirs} would match {ours} but for leading zeros, "
                 f"a decimal point, case, spaces or how accents are stored: {quoted(id_)} in "
                 f"{theirs} is {quoted(self.index[place])} in {ours}. Ids are compared as written, "
                 "so spell them alike; reading both as text keeps leading zeros."
             )
         if (places < 0).all():
             raise LogError(
-                f"No id in {theirs} ({listed(lost, 3)}) is in {ours} ({listed(self.index, 3)}). "
+                f"No id in {theirs} ({some(lost)}) is in {ours} ({some(self.index)}). "
                 "Check that the id columns of both are the right ones."
             )
         return places
@@ -101,7 +102,7 @@ def codes_of(ids: pd.Series) -> np.ndarray:
     if ids.dtype.kind in "iumM":
         return pd.factorize(ids)[0].astype(np.int32)
     # Arrow's own codes take a quarter of the memory that pandas needs to pass them on.
-    encoded = pa.table({"id": ids.astype("str")})["id"].dictionary_encode()
+    encoded = pa.table({"id": ids.astype(TEXT)})["id"].dictionary_encode()
     codes = pa.chunked_array([chunk.indices for chunk in encoded.chunks], pa.int32())
     codes = np.array(codes.fill_null(-1))
     del encoded
@@ -132,7 +133,7 @@ def clean_ids(column: pd.Series, name: str) -> pd.Series:
         return column.mask(blank) if blank.any() else column
     if pd.api.types.infer_dtype(column) == "string":
         with suppress(UnicodeError):
-            return clean_ids(column.astype("str"), name)
+            return clean_ids(column.astype(TEXT), name)
     try:
         codes, distinct = pd.factorize(column.astype(object))
     except TypeError:
@@ -211,13 +212,13 @@ def _plain(distinct: pd.Index) -> pd.Index:
     if distinct.dtype.kind in "iu":
         values = distinct.to_numpy(np.uint64 if distinct.dtype.kind == "u" else np.int64)
         return pd.Index(values.astype(np.int64) if values.max(initial=0) < 2**63 else values)
-    return distinct.astype("str") if isinstance(distinct.dtype, pd.StringDtype) else distinct
+    return distinct.astype(TEXT) if isinstance(distinct.dtype, pd.StringDtype) else distinct
 
 
 def _as_text(ids: pd.Index) -> pd.Index:
     if ids.dtype.kind == "f":
         ids = pd.Index(_whole(pd.Series(ids), "item_id"))
-    return ids.astype("str")
+    return ids.astype(TEXT)
 
 
 def _natural_order(text: pd.Index) -> np.ndarray:

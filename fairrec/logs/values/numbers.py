@@ -11,8 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
-from fairrec.logs.notes import Reading, quoted
+from fairrec.logs.notes import Reading
+from fairrec.logs.values.text import TEXT
 
 # Only for columns of numbers and dates: as an id, each of these is an id like any other.
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "\\n", "-", "–")
@@ -101,10 +103,10 @@ def distinct_text(
 def as_text(column: pd.Series) -> pd.Series:
     """Return any cells as text to look at, with "?" for what is not text."""
     try:
-        return column.astype("str")
+        return column.astype(TEXT)
     except UnicodeError:
         cells = [str(cell).encode(errors="replace").decode() for cell in column]
-        return pd.Series(cells, column.index, "str").where(column.notna())
+        return pd.Series(cells, column.index, TEXT).where(column.notna())
 
 
 def spelled(value: object, decimal: str) -> str:
@@ -149,7 +151,7 @@ def _bare(cells: pd.Series) -> pd.Series:
         (r"^([0-9.,]+)-$", r"-\1"),
     ):
         text = pc.replace_substring_regex(text, pattern, plain)
-    return pd.Series(pd.array(text, dtype="str"), cells.index)
+    return pd.Series(pd.array(text, dtype=TEXT), cells.index)
 
 
 def _parse(

@@ -4,16 +4,21 @@ import datetime
 import numbers
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs.notes import Reading, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import MISSING, distinct_text, where
+from fairrec.logs.values.text import TEXT
+
+Moment: TypeAlias = str | float | datetime.date | np.datetime64
+Duration: TypeAlias = str | float | datetime.timedelta | np.timedelta64
 
 _UTC = "datetime64[us, UTC]"
 _MONTHS = "january february march april may june july august september october november december"
@@ -109,7 +114,7 @@ def _from_text(cells: pd.Series, name: str, reading: Reading) -> np.ndarray:
         text = pc.replace_substring_regex(text, pattern, usual)
     found = pc.extract_regex(text, _SPELLED)
     parts = {
-        field.name: pd.Series(pd.array(pc.struct_field(found, field.name), dtype="str"))
+        field.name: pd.Series(pd.array(pc.struct_field(found, field.name), dtype=TEXT))
         for field in found.type
     }
 
@@ -177,7 +182,13 @@ class Window:
     now: np.datetime64 | None = None
 
     @classmethod
-    def of(cls, since: Any, until: Any, half_life: Any = None, now: Any = None) -> "Window":
+    def of(
+        cls,
+        since: Moment | None,
+        until: Moment | None,
+        half_life: Duration | None = None,
+        now: Moment | None = None,
+    ) -> "Window":
         start, end = _moment(since, "since"), _moment(until, "until")
         if start is not None and end is not None and start >= end:
             raise ParameterError(f"since ({since}) must come before until ({until}).")
@@ -199,7 +210,7 @@ class Window:
         return np.exp2(np.clip((moments - now) / self.half_life, -500, 0))
 
 
-def _moment(value: Any, name: str) -> np.datetime64 | None:
+def _moment(value: object, name: str) -> np.datetime64 | None:
     if value is None:
         return None
     try:
@@ -213,7 +224,7 @@ def _moment(value: Any, name: str) -> np.datetime64 | None:
     return moment.tz_localize(None).to_datetime64()
 
 
-def _duration(value: Any) -> np.timedelta64 | None:
+def _duration(value: object) -> np.timedelta64 | None:
     if value is None:
         return None
     span = pd.NaT
