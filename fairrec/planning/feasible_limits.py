@@ -44,7 +44,8 @@ def tightest_feasible(markets: Markets, setting: str = "delta") -> FairnessLimit
     while trials or high - low > _ACCURACY * high:
         trial = trials.pop(0) if trials else (low + high) / 2
         try:
-            mixture = feasible_start(program_at(markets, limit.at_looseness(trial)))
+            program = program_at(markets, limit.at_looseness(trial))
+            mixture = feasible_start(program) if program.families else program.unconstrained
         except InfeasibleError:
             if trial == float("inf"):
                 raise

@@ -24,7 +24,12 @@ def shown_and_chosen(weights, assortments):
 def fairness_of(problem):
     """Return every fairness constraint, the one between items first."""
     delta = np.inf if problem.delta is None else problem.delta
-    return [Fairness(delta, problem.outcome, problem.quality), *problem.constraints]
+    found = [Fairness(delta, problem.outcome, problem.quality), *problem.constraints]
+    if problem.group_delta is not None:
+        found.append(
+            Fairness(problem.group_delta, problem.outcome, problem.quality, problem.groups)
+        )
+    return found
 
 
 def scaled(fairness, revenues, shown, chosen):
@@ -39,6 +44,26 @@ def scaled(fairness, revenues, shown, chosen):
     labels = list(range(n) if fairness.groups is None else fairness.groups)
     members = np.array([[label == group for label in labels] for group in dict.fromkeys(labels)])
     return members @ outcomes / (members @ quality)[:, None]
+
+
+def share_excesses(problem, shown, chosen):
+    """Return outcomes minus their limits in fair shares: a row a limit, each to be at most 0."""
+    found = [np.zeros((0, shown.shape[1]))]
+    for limit, groups in ((problem.fair_share, None), (problem.group_fair_share, problem.groups)):
+        if limit is not None:
+            floor, cap = limit if isinstance(limit, tuple) else (limit, None)
+            own, whole = (
+                scaled(
+                    Fairness(0, problem.outcome, problem.quality, labels),
+                    problem.revenues,
+                    shown,
+                    chosen,
+                )
+                for labels in (groups, np.zeros(len(shown)))
+            )
+            size = whole.max() or 1.0
+            found += [(floor * whole - own) / size, *([(own - cap * whole) / size] if cap else [])]
+    return np.vstack(found)
 
 
 def optimum(problem, **options):
@@ -75,14 +100,15 @@ def joint_optimum(problems, shares, available=None, least_delta_for=None):
             rows.append(row)
             limits.append(deltas[i, j] / sizes[at])
         start += count
-    inequalities = sparse.block_array([[-earned[None] / unit, None], [None, np.array(rows)]])
+    by_column = np.vstack([share_excesses(first, shown, chosen), -earned / unit])
+    inequalities = sparse.block_array([[by_column, None], [None, np.array(rows)]])
     exposure = list(zip(first.min_exposure, first.max_exposure, strict=True))
     result = linprog(
         np.r_[-earned / unit, np.zeros(extra)]
         if least_delta_for is None
         else np.eye(1, m + extra, m)[0],
         A_ub=inequalities,
-        b_ub=[-(least_delta_for or 0) / unit, *limits],
+        b_ub=[*np.zeros(len(by_column) - 1), -(least_delta_for or 0) / unit, *limits],
         A_eq=equalities,
         b_eq=np.r_[np.ones(len(parts)), np.zeros(extra - 1)],
         bounds=[(0, None)] * (m + 1) + exposure + [(0, None)] * (extra - 1 - n),
@@ -114,5 +140,6 @@ def assert_jointly_feasible(problems, shares, solutions):
     for fairness in fairness_of(first):
         y = scaled(fairness, first.revenues, exposure[:, None], market_share[:, None])
         assert (y - y.T - fairness.delta).max() <= 1e-7 * y.max()
+    assert (share_excesses(first, exposure[:, None], market_share[:, None]) <= 2e-7).all()
     assert (exposure >= first.min_exposure - 1e-7).all()
     assert (exposure <= first.max_exposure + 1e-7).all()
