@@ -79,8 +79,9 @@ class Planner:
         else:
             cause = "planning could go no further"
             wanted = self.tol or (PROMISED_GAP if self.oracle is None else 1.0)
+        incumbent.drop_slivers()
         solutions = _solutions(incumbent, problems[0])
-        if incumbent.gap > wanted:
+        if incumbent.reported_gap > wanted:
             warn_caller(
                 f"{cause}; the policy is fair, and proven within {100 * incumbent.gap:.3g}% of "
                 "the optimum",
@@ -111,7 +112,7 @@ def _solutions(incumbent: Incumbent, first: Problem) -> list[Solution]:
                 probabilities=mixture.probabilities[own],
                 revenue=revenue,
                 upper_bound=float(revenue + headroom),
-                gap=float(incumbent.gap),
+                gap=float(incumbent.reported_gap),
                 exposure=np.minimum(exposure[market], 1),
                 market_share=market_share[market],
                 delta=first.delta,

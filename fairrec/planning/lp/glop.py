@@ -31,7 +31,10 @@ class Goal(Enum):
 
 
 class Glop:
-    def __init__(self, program: Program, goal: Goal) -> None:
+    def __init__(
+        self, program: Program, goal: Goal, shrink: list[np.ndarray] | None = None
+    ) -> None:
+        """``shrink`` holds a factor for each row of each family, by which it is multiplied."""
         self.solver = solver = pywraplp.Solver.CreateSolver("GLOP")
         self.objective = solver.Objective()
         self.objective.SetMaximization()
@@ -44,41 +47,51 @@ class Glop:
         self.pair_rows: dict[int, dict[tuple[int, int], pywraplp.Constraint]] = {}
         self._program = program
         for family, rows in enumerate(program.families):
+            factors = np.ones(len(rows)) if shrink is None else shrink[family]
+            minus = (-factors).tolist()
             upper = rows.upper if rows.is_band or rows.is_fixed else rows.lower
-            own = list(map(solver.Constraint, rows.lower.tolist(), upper.tolist()))
+            limits = (rows.lower * factors).tolist(), (upper * factors).tolist()
+            own = list(map(solver.Constraint, *limits))
             self.rows.append(own)
             if family == 0 and goal is Goal.DELTA:
                 self.ceilings = [solver.Constraint(-np.inf, 0) for _ in own]
                 for row in own:
                     row.SetUb(np.inf)
-                self.variable(((row, -1) for row in self.ceilings), -1)
+                self.variable(zip(self.ceilings, minus, strict=True), -1)
             if rows.is_band:
-                banded = chain.from_iterable(self.handles(family))
-                self.floors[family] = self.variable((row, -1) for row in banded)
+                banded = (zip(each, minus, strict=True) for each in self.handles(family))
+                self.floors[family] = self.variable(chain.from_iterable(banded))
             elif rows.pairs is not None:
-                self._outcomes[family] = [self.variable([(row, -1)]) for row in own]
+                self._outcomes[family] = [
+                    self.variable([it]) for it in zip(own, minus, strict=True)
+                ]
                 self.pair_rows[family] = {}
             elif rows.shares is not None:
-                self._tie_to_mean(own, rows.shares)
+                self._tie_to_mean(own, rows.shares, factors)
             if goal is Goal.FEASIBILITY:
                 for row in own:
                     self.variable([(row, 1)], -1)
                     self.variable([(row, -1)], -1)
 
-    def _tie_to_mean(self, own: list[pywraplp.Constraint], shares: Shares) -> None:
+    def _tie_to_mean(
+        self, own: list[pywraplp.Constraint], shares: Shares, factors: np.ndarray
+    ) -> None:
         """Write each outcome as its floor plus a surplus.
 
         The row that defines the mean then holds only surpluses, and the columns stay sparse.
         """
         total, floors = self.solver.Constraint(0, 0), shares.floors
         spare = max(1 - float(shares.quality @ floors), 0.0)
-        mean = self.variable([*zip(own, (-floors).tolist(), strict=True), (total, -spare)])
-        for row, quality, floor in zip(own, shares.quality.tolist(), floors.tolist(), strict=True):
-            surplus = self.variable([(row, -1), (total, quality)])
-            if shares.cap < np.inf:
+        mean = self.variable(
+            [*zip(own, (-floors * factors).tolist(), strict=True), (total, -spare)]
+        )
+        parts, room = shares.quality / factors, (shares.cap - floors) * factors
+        for row, part, most in zip(own, parts.tolist(), room.tolist(), strict=True):
+            surplus = self.variable([(row, -1), (total, part)])
+            if most < np.inf:
                 cap = self.solver.Constraint(-np.inf, 0)
                 cap.SetCoefficient(surplus, 1)
-                cap.SetCoefficient(mean, floor - shares.cap)
+                cap.SetCoefficient(mean, -most)
 
     def handles(self, family: int) -> list[list[pywraplp.Constraint]]:
         """Return the lists of rows in which the family's outcomes stand."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fairrec._core.logit import LEAST_SHOWN
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._interior_point import Point
 from fairrec.planning.lp.columns import Mixture
@@ -52,6 +53,12 @@ class Incumbent:
             return np.inf
         return max(1 - self.revenue / self.bound, 0.0) if self.bound > 0 else 0.0
 
+    @property
+    def reported_gap(self) -> float:
+        """The gap, or 0 where the optimum is proven to be nothing, to the rows' own tolerance."""
+        nothing = TOLERANCE * self.program.revenue(self.program.unconstrained)
+        return 0.0 if self.bound <= nothing else self.gap
+
     def offer(self, mixture: Mixture) -> bool:
         """Keep the distribution if it is the best yet; return whether it is feasible."""
         if not is_feasible(self.program, mixture):
@@ -61,6 +68,23 @@ class Incumbent:
             self.mixture, self.revenue = mixture, revenue
             self.report()
         return True
+
+    def drop_slivers(self) -> None:
+        """Drop the lists that only rounding put in the plan, if it is still feasible without them.
+
+        A list that is really needed, for an item of next to no quality, stays.
+        """
+        if (mixture := self.mixture) is None:
+            return
+        for least in (100 * LEAST_SHOWN, LEAST_SHOWN, LEAST_SHOWN / 1000):
+            kept = mixture.probabilities >= least
+            if kept.all():
+                return
+            tidy = Mixture.scaled(mixture.columns[kept], mixture.probabilities[kept])
+            revenue = self.program.revenue(tidy)
+            if revenue >= self.revenue * (1 - 1e-10) and is_feasible(self.program, tidy):
+                self.mixture, self.revenue = tidy, revenue
+                return
 
     def prove(self, bound: float, prices: Prices | None = None) -> None:
         if bound < self.bound:

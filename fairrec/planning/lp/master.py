@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.linear_solver import pywraplp
 
+from fairrec.constraints.rows import Rows
 from fairrec.exceptions import SolverError
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.glop import SETTINGS, Glop, Goal
 from fairrec.planning.lp.program import Prices, Program
+
+_STEEPEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,8 @@ class MasterSolution:
 class Master:
     def __init__(self, program: Program, goal: Goal = Goal.REVENUE) -> None:
         self.program = program
-        self._lp = Glop(program, goal)
+        self._shrink = [_shrink(rows) for rows in program.families]
+        self._lp = Glop(program, goal, self._shrink)
         self._mass_rows = [self._lp.solver.Constraint(1, 1) for _ in program.markets]
         self._columns = program.nothing()[:0]
         self._known: set[tuple[int, bytes]] = set()
@@ -104,7 +108,8 @@ class Master:
             (rows.per_choice[columns.items] * chances + rows.per_showing[columns.items])
             * (columns.items >= 0)
             * traffic[:, None]
-            for rows in program.families
+            * shrink[rows.unit[columns.items]]
+            for rows, shrink in zip(program.families, self._shrink, strict=True)
         ]
         largest = np.ones(len(columns))
         for outcome in outcomes:
@@ -127,6 +132,7 @@ class Master:
                     allowance += dual * rows.pairs[i, j]
             else:
                 own = np.sum([_duals(handles) for handles in lp.handles(family)], axis=0) * unit
+                own *= self._shrink[family]
                 if rows.is_band and (untouched := ~self._touched[family]).any():
                     # Units in no column hold the floor at zero. GLOP would give one of them the
                     # whole reward for lifting it, and pricing would find one unit a round.
@@ -140,6 +146,17 @@ class Master:
         return MasterSolution(
             self.program, mixture, value, Prices(multipliers, allowance), thresholds
         )
+
+
+def _shrink(rows: Rows) -> np.ndarray:
+    """Return factors that keep each row's coefficients at most `_STEEPEST`.
+
+    A unit of next to no quality has huge ones. Scaling its columns down alone would hide their
+    revenue, and scaling its row down alone would hide its limits, under GLOP's tolerances.
+    """
+    steepest = np.full(len(rows), _STEEPEST)
+    np.maximum.at(steepest, rows.unit, rows.per_choice + rows.per_showing)
+    return _STEEPEST / steepest
 
 
 def _duals(rows: list[pywraplp.Constraint]) -> np.ndarray:
