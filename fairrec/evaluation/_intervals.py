@@ -5,8 +5,9 @@ normal intervals are much too narrow. Nothing here relies on that approximation.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.special import betaincinv, expit, gammaincinv
+from scipy.special import betaincinv, expit, gammaincinv, stdtrit
 
 _RATES = np.r_[expit(np.linspace(-22, 22, 881)), 1.0]
 # A user's impressions pass as independent only if both measures of likeness are negligible.
@@ -127,3 +128,28 @@ def gamma_interval(
         quantile(error_rate / 2, estimate, variance),
         quantile(1 - error_rate / 2, max(estimate, 0.0) + jump, variance + jump**2),
     )
+
+
+def mean_interval(
+    totals: ArrayLike,
+    squares: ArrayLike,
+    count: ArrayLike,
+    least: ArrayLike,
+    most: ArrayLike,
+    error_rate: float,
+) -> np.ndarray:
+    """Return the mean of independent values from `least` to `most`, then its two bounds.
+
+    The normal interval collapses when every value seen is the same, as with an item that was never
+    a hit. So each bound is that of the sample with one more value at its own end of the range,
+    which for counts is close to the exact binomial interval. The mean of no values is NaN.
+    """
+    totals, squares, count, least, most = np.broadcast_arrays(totals, squares, count, least, most)
+    n = np.where(count > 0, count, np.nan)
+
+    def bound(end: np.ndarray, side: int) -> np.ndarray:
+        mean = (totals + end) / (n + 1)
+        variance = np.maximum(squares + end**2 - (n + 1) * mean**2, 0) / n
+        return mean + side * stdtrit(n, 1 - error_rate / 2) * np.sqrt(variance / (n + 1))
+
+    return np.clip([totals / n, bound(least, -1), bound(most, 1)], least, most)

@@ -1,0 +1,77 @@
+"""Distributions over lists, flat, whoever made them: a policy or another recommender."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fairrec.logs.values.ids import Ids
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ListMix:
+    """One or more distributions over lists: for everyone, for each segment or for each user."""
+
+    ids: pd.Index
+    count: int
+    """How many distributions there are."""
+    distribution: np.ndarray
+    probabilities: np.ndarray
+    sizes: np.ndarray
+    """These three have an entry for each list."""
+    members: np.ndarray
+    """The lists' items end to end, as positions in `ids`."""
+    shuffled: bool = False
+
+    @classmethod
+    def one_each(cls, ids: pd.Index, sizes: np.ndarray, members: np.ndarray) -> "ListMix":
+        """Return distributions that each hold one list."""
+        count = len(sizes)
+        return cls(
+            ids=ids,
+            count=count,
+            distribution=np.arange(count),
+            probabilities=np.ones(count),
+            sizes=sizes,
+            members=members,
+        )
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        """Each member's list."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """Each member's place in its list, from 0."""
+        return slots_of(self.sizes)
+
+    def numbered(self, ids: pd.Index) -> "ListMix":
+        """Number the items as `ids` does, which must hold all that the lists do."""
+        return replace(self, ids=ids, members=Ids(ids).positions(self.ids)[self.members])
+
+    def by_slot(self, values: np.ndarray) -> np.ndarray:
+        """Return what each member can expect, given a value for each slot."""
+        if not self.shuffled:
+            return values[self.slots]
+        return (values.cumsum() / np.arange(1, len(values) + 1))[self.sizes[self.owner] - 1]
+
+    def expected(self, values: np.ndarray | float = 1.0) -> sparse.csr_array:
+        """Return distributions × items: the mean of a member's value, with 0 when it is absent."""
+        cells = self.distribution[self.owner], self.members
+        weighted = self.probabilities[self.owner] * values
+        return sparse.csr_array((weighted, cells), (self.count, len(self.ids)))
+
+
+def slots_of(sizes: np.ndarray) -> np.ndarray:
+    """Return 0, 1, ... for each of several lists that stand end to end."""
+    return np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
+
+
+def cells_of(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the matrix's value at each pair of a row and a column; 0 where the row is -1."""
+    if not len(rows):
+        return np.zeros(0)
+    return np.where(rows >= 0, np.asarray(matrix[rows, columns]).ravel(), 0.0)
