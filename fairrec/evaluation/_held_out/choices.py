@@ -10,6 +10,7 @@ from fairrec.evaluation._served import serving_frame
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.check import check_log
 from fairrec.logs.checks.log import Log
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG
 from fairrec.logs.values.ids import Ids
 
@@ -25,7 +26,7 @@ class UserLog:
     """Per row of `log`, the position in `users`; -1 where the id is missing."""
 
     @classmethod
-    def of(cls, table: object, name: str) -> "UserLog":
+    def of(cls, table: Frame, name: str) -> "UserLog":
         try:
             frame = serving_frame(table)
             log = check_log(frame)

@@ -14,18 +14,19 @@ from fairrec.evaluation._held_out.result import Evaluation
 from fairrec.evaluation._held_out.tables import popular_lists, table_lists
 from fairrec.exceptions import DataWarning, ParameterError
 from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.values.ids import Ids
 
 _MAIN = ("hits", "recall", "ndcg", "coverage", "gini", "fair_share")
 
 
 def evaluate(
-    policy_or_table: object,
-    held_out: object,
+    policy_or_table: Frame,
+    held_out: Frame,
     *,
-    train: object = None,
-    items: object = None,
-    top_k: object = None,
+    train: Frame | None = None,
+    items: Frame | None = None,
+    top_k: Frame | None = None,
     exclude_seen: bool = True,
     like_threshold: float | None = None,
     error_rate: float = 0.05,
@@ -63,7 +64,7 @@ def evaluate(
     return _result(judge, own, found, notes)
 
 
-def _from_table(table: object, name: str, held: HeldOut) -> Contender:
+def _from_table(table: Frame, name: str, held: HeldOut) -> Contender:
     users, mix = table_lists(table, name)
     served = Ids(users).join(held.users, ours=f"the users of {name}", theirs="held_out")
     return Contender.of_lists(users, mix, served, None)

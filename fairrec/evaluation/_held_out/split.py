@@ -10,18 +10,19 @@ from fairrec._core.seeds import Seed, generator
 from fairrec._core.text import counted
 from fairrec.evaluation._served import serving_frame
 from fairrec.exceptions import LogError, ParameterError
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import codes_of
-from fairrec.logs.values.times import Window, to_times
+from fairrec.logs.values.times import Moment, Window, to_times
 
 
 def split_log(
-    log: object,
+    log: Frame,
     share: float = 0.2,
     *,
     by: Literal["time", "random"] = "time",
-    at: object = None,
+    at: Moment | None = None,
     random_state: Seed = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split a log into rows to fit on and rows to hold out.
@@ -78,7 +79,7 @@ def split_log(
     return reading.attach(frame[~held].copy()), reading.attach(frame[held].copy())
 
 
-def _latest(frame: pd.DataFrame, share: float, at: object) -> tuple[np.ndarray, str]:
+def _latest(frame: pd.DataFrame, share: float, at: Moment | None) -> tuple[np.ndarray, str]:
     remedy = "split at random (by='random', or --split random)"
     if "timestamp" not in frame:
         raise LogError(

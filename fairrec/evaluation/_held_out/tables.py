@@ -3,34 +3,37 @@
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import quoted, some
 from fairrec.evaluation._held_out.choices import UserLog
 from fairrec.evaluation._lists import ListMix, slots_of
 from fairrec.exceptions import LogError
-from fairrec.logs.columns.frames import as_frame
-from fairrec.logs.columns.names import TABLE, key
-from fairrec.logs.columns.standardise import match_columns, with_named_index
-from fairrec.logs.notes import Reading, listed, quoted
+from fairrec.logs.columns.frames import Frame
+from fairrec.logs.columns.names import LOG, Schema
+from fairrec.logs.columns.standardise import standardise_table
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
 
-_RANKS = ("rank", "position", "slot")
+LISTS = Schema(
+    "table of lists",
+    "--list-column",
+    {"user_id": LOG.usual["user_id"], "item_id": LOG.usual["item_id"], "rank": "position pos slot"},
+)
 
 
-def table_lists(table: object, name: str) -> tuple[pd.Index, ListMix]:
+def table_lists(table: Frame, name: str) -> tuple[pd.Index, ListMix]:
     """Return the users of a table with ``user_id``, ``item_id`` and ``rank``, and their lists."""
-    frame = with_named_index(as_frame(table))
-    found = match_columns(frame, None, TABLE, Reading.of(frame))
-    found["rank"] = next((c for rank in _RANKS for c in frame if key(c) == rank), None)
-    for column in ("user_id", "item_id", "rank"):
-        if found.get(column) is None:
+    frame = standardise_table(table, LISTS)
+    for column in LISTS.usual:
+        if column not in frame:
             raise LogError(
                 f"A table of lists needs user_id, item_id and rank, but {name} has no {column}. "
-                f"Its columns are {listed(frame.columns, 20)}."
+                f"Its columns are {some(frame.columns, 20)}."
             )
     if frame.empty:
         raise LogError(f"There are no lists in {name}: it has no rows.")
-    (users, user), (items, item) = (Ids.encode(frame[found[c]]) for c in ("user_id", "item_id"))
-    rank = to_numbers(frame[found["rank"]], str(found["rank"]), Reading.of(frame))
+    (users, user), (items, item) = (Ids.encode(frame[c]) for c in ("user_id", "item_id"))
+    rank = to_numbers(frame["rank"], "rank", Reading.of(frame))
     for column, lost in (("user_id", user < 0), ("item_id", item < 0), ("rank", np.isnan(rank))):
         if lost.any():
             raise LogError(
@@ -41,7 +44,7 @@ def table_lists(table: object, name: str) -> tuple[pd.Index, ListMix]:
             row = again.argmax()
             raise LogError(
                 f"In {name}, user {quoted(users.index[user[row]])} has {column} "
-                f"{quoted(frame[found[column]].iloc[row])} twice. Give one list for each user, "
+                f"{quoted(frame[column].iloc[row])} twice. Give one list for each user, "
                 "with each item and each rank once."
             )
     members = item[np.lexsort((rank, user))]
