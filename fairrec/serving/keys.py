@@ -7,6 +7,7 @@ function takes Python integers and uint64 arrays alike, so one request and a mil
 import hashlib
 import zlib
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -51,9 +52,16 @@ def _utf8(text: str) -> bytes:
     return text.encode("utf-8", "surrogatepass")
 
 
+def hashed_text(value: object, what: str) -> str:
+    """Return `id_text`, except for two types whose older spelling users' lists depend on."""
+    if type(value) is bytes:
+        return value.decode("utf-8", "surrogateescape")
+    return str(value) if type(value) is Decimal else id_text(value, what)
+
+
 def user_key(user_id: Any, salt: str) -> int | None:
     """Return a user's key; None for a missing id."""
-    text = id_text(user_id, "user_id")
+    text = user_id if type(user_id) is str else hashed_text(user_id, "user_id")
     return mix(zlib.crc32(_utf8(text)) ^ salt_key(salt)) if text else None
 
 
@@ -75,7 +83,7 @@ def user_keys(user_ids: Sequence[Any], salt: str) -> tuple[np.ndarray, np.ndarra
 
 
 def _texts(user_ids: Sequence[Any]) -> list[str]:
-    return [user if type(user) is str else id_text(user, "user_id") for user in user_ids]
+    return [user if type(user) is str else hashed_text(user, "user_id") for user in user_ids]
 
 
 def random_keys(random: np.random.Generator, n: int) -> np.ndarray:

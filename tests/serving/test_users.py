@@ -3,6 +3,7 @@
 import hashlib
 import uuid
 import zlib
+from decimal import Decimal
 from itertools import accumulate
 
 import numpy as np
@@ -123,3 +124,9 @@ def test_a_column_that_was_probably_meant_is_not_ignored_in_silence(theirs, ours
     assert not recwarn
     with pytest.warns(DataWarning, match=f"'{theirs}' is ignored.*'{ours}'"):
         small().predict({theirs: ["b"]})
+
+
+def test_binary_and_decimal_ids_are_hashed_as_they_always_were():
+    draw = wide()[0].sample_assortment
+    assert draw(b"\xff\x01") == draw("\udcff\x01") != draw("ff01")
+    assert draw(Decimal("7.0")) == draw("7.0") != draw(7)
