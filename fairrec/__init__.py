@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel
     from fairrec.logs import read_catalogue, read_log
     from fairrec.planning import Fairness, Outcome, Problem, Solution, solve
-    from fairrec.policy import FairAssortmentPolicy
+    from fairrec.policy import FairAssortmentPolicy, load_policy
     from fairrec.segments import SegmentedPolicy
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Problem",
     "SegmentedPolicy",
     "Solution",
+    "load_policy",
     "read_catalogue",
     "read_log",
     "solve",
@@ -35,7 +36,7 @@ __getattr__, __dir__ = lazy_names(
         "choice": ["ChoiceModel"],
         "logs": ["read_catalogue", "read_log"],
         "planning": ["Fairness", "Outcome", "Problem", "Solution", "solve"],
-        "policy": ["FairAssortmentPolicy"],
+        "policy": ["FairAssortmentPolicy", "load_policy"],
         "segments": ["SegmentedPolicy"],
     },
 )

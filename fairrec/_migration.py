@@ -1,18 +1,21 @@
-"""Pickles of release 27030ad name private modules that have since moved. This finds them."""
+"""Pickles of release 27030ad name private modules that have since moved or changed.
+
+This finds their classes, and restates the plans that they hold.
+"""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 # For each module that is gone, the present home of the classes that pickles ask of it.
 _MOVED: dict[str, dict[str, str]] = {
     "_policy": {},
-    "_policy.params": {"Unsaved": "policy.params:Unsaved"},
-    "_policy.plan": {"Plan": "policy.plan:Plan"},
-    "_policy.shelf": {"Shelf": "policy.candidates:Candidates"},
+    "_policy.params": {"Unsaved": "_migration:_Released"},
+    "_policy.plan": {"Plan": "_migration:_Released"},
+    "_policy.shelf": {"Shelf": "_migration:_Released"},
     "planning._fairness": {
         "Fairness": "planning:Fairness",
         "Outcome": "planning:Outcome",
@@ -21,7 +24,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "planning._problem": {"Problem": "planning:Problem"},
     "planning._solution": {"Solution": "planning:Solution"},
     "segments._policy": {"SegmentedPolicy": "segments:SegmentedPolicy"},
-    "segments._record": {"Segmentation": "policy.segmented.record:SegmentedPlan"},
+    "segments._record": {"Segmentation": "_migration:_Released"},
     "serving._distribution": {"Distribution": "serving.distribution:Distribution"},
     "serving._sampler": {"Sampler": "serving:Sampler"},
     "serving._segmented": {"SegmentedSampler": "serving:SegmentedSampler"},
@@ -31,6 +34,61 @@ _MOVED: dict[str, dict[str, str]] = {
 
 class _Discarded:
     """Stands for a part that its owner now rebuilds."""
+
+
+class _Released(SimpleNamespace):
+    """Holds the fields of a part that `policy_state` restates."""
+
+
+def policy_state(released: Mapping[str, object]) -> dict[str, object]:
+    """Return a released estimator's state as version 1, which holds its plan as a file does."""
+    state = {**_keywords(released), "_version": 1}
+    if isinstance(plan := state.pop("_plan", None), _Released):
+        state["_saved_plan"] = {"policy": _record(plan)}
+    if isinstance(found := state.pop("_segmentation", None), _Released):
+        failed = [
+            {"value": s, "share": found.shares[s], "cause": c} for s, c in found.failed.items()
+        ]
+        state["_saved_plan"] = {
+            "by": found.by,
+            "segmentation": {**vars(found), "failed": failed},
+            "policy": _record(found.pooled),
+            "segments": [
+                {"value": segment, "share": found.shares[segment], "policy": _record(plan)}
+                for segment, plan in found.plans.items()
+            ],
+        }
+    return state
+
+
+def _keywords(released: Mapping[str, object]) -> dict[str, object]:
+    marks = {
+        name: {"unsaved": value.name}
+        for name in ("oracle", "choice_model")
+        if isinstance(value := released.get(name), _Released)
+    }
+    return {**released, **marks}
+
+
+def _record(plan: _Released) -> dict[str, object]:
+    shelf, solution = plan.shelf, plan.solution
+    names = {"id": "ids", "weight": "weights", "revenue": "revenues", "count": "counts"}
+    names |= {"title": "titles", "group": "groups"}
+    names |= {name: name for name in ("quality", "min_exposure", "max_exposure")}
+    columns = {name: getattr(shelf, held) for name, held in names.items()}
+    columns["exposure"] = solution.exposure
+    return {
+        "params": _keywords(plan.params),
+        "result": {
+            **vars(solution),
+            "revenue_only": plan.revenue_only,
+            "delta_max": plan.delta_max,
+        },
+        "source": vars(shelf),
+        "items": {name: values.tolist() for name, values in columns.items() if values is not None},
+        "assortments": solution.assortments,
+        "probabilities": solution.probabilities,
+    }
 
 
 class _ReleasedModules(MetaPathFinder, Loader):

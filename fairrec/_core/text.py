@@ -1,11 +1,20 @@
 """Other people's text, made safe and tidy for a terminal."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 # Control characters, line separators, lone surrogates, and marks that reverse text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDTH, _LABEL = 100, 19
+
+
+class Summary(str):
+    """Text that a notebook or a prompt shows as it would print."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 def printable(value: object, width: int | None = None) -> str:
@@ -42,6 +51,29 @@ def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
         return cell + space if side == "<" else space + cell
 
     return ["  ".join(map(pad, row, widths, align)).rstrip() for row in rows]
+
+
+def labelled(rows: Iterable[tuple[str, str]]) -> list[str]:
+    """Lay out the head of a summary: a label, and its text wrapped beside it."""
+    return [line for label, text in rows for line in _wrap(text, label.ljust(_LABEL))]
+
+
+def bulleted(heading: str, sentences: Sequence[str]) -> list[str]:
+    """Lay out a section of a summary; nothing if it has no sentence."""
+    if not sentences:
+        return []
+    return ["", f"{heading}:", *(line for text in sentences for line in _wrap(text, "  - "))]
+
+
+def _wrap(text: str, lead: str) -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _width(text: str) -> int:

@@ -8,6 +8,7 @@ import click
 from fairrec.cli import _options
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._fitting import check_document_output, load_policy, read_inputs, track
+from fairrec.cli._reading import reading_options
 
 _BREACH = 3
 _SETTINGS = (
@@ -40,7 +41,7 @@ _SETTINGS = (
 @click.option(
     "--error-rate", default=0.05, show_default=True, help="The highest chance of a false alarm."
 )
-@_options.reading_options
+@reading_options
 @_options.tracking_options
 @_options.json_option
 def command(log: Path, policy: Path | None, out: Path, **options: Any) -> None:

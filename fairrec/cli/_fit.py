@@ -1,12 +1,13 @@
 """``fairrec fit``."""
 
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import click
 
 from fairrec.cli import _options
 from fairrec.cli._fitting import check_document_output, deliver, fit_policy
+from fairrec.cli._reading import reading_options
 
 
 @click.command("fit", cls=_options.Command)
@@ -20,18 +21,22 @@ from fairrec.cli._fitting import check_document_output, deliver, fit_policy
     "--warm-start", "previous", type=_options.POLICY_FILE, help="Start from this policy's lists."
 )
 @_options.segment_options
-@_options.reading_options
+@reading_options
 @_options.model_options
 @_options.tracking_options
 @_options.json_option
-def command(log: Path | None, out: Path, previous: Path | None, **options: Any) -> None:
+def command(log: Path | None, out: Path, previous: Path | None, **options: object) -> None:
     """Fit a fair policy to a log of clicks, ratings or purchases.
 
     With --items and --weights, the log may be left out.
     """
-    if log is None and (options["weights"] is None or options["by"] or options["scheduler"]):
+    items = cast(Path | None, options["items"])
+    source = log or items
+    if source is None or (
+        log is None and (options["weights"] is None or options["by"] or options["scheduler"])
+    ):
         raise click.UsageError("Missing argument 'LOG': the file of clicks, ratings or purchases.")
-    check_document_output(out, ".json", log, options["items"])
+    check_document_output(out, ".json", log, items)
     policy = fit_policy(log, options, previous)
-    name = (log or options["items"]).resolve().name
+    name = source.resolve().name
     deliver(policy, out, options, f"{name} by {options['by']}" if options["by"] else name)

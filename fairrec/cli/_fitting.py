@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,18 +10,16 @@ import click
 from click.core import ParameterSource
 
 from fairrec.cli._console import json_line, tell
+from fairrec.cli._options import Options
+from fairrec.cli._reading import log_arguments, read_items
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from fairrec.policy import FairAssortmentPolicy
+    from fairrec.policy.base import AnyPolicy
+    from fairrec.policy.fitted import FittedPlan
 
-Options = Mapping[str, Any]
-
-_FIGURES = (
-    *("delta", "delta_max", "revenue", "upper_bound", "gap"),
-    *("price_of_fairness", "disparity", "fingerprint"),
-)
 _DATA_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx", ".jsonl", ".json", ".gz", ".zip")
 
 
@@ -31,8 +29,14 @@ def given(name: str) -> bool:
     return source not in (None, ParameterSource.DEFAULT)
 
 
-def refuse_both_deltas() -> None:
-    if given("delta") and given("max_revenue_loss"):
+def refuse_rival_rules(options: Options) -> None:
+    """Refuse a --delta that another option would silently override."""
+    if not given("delta"):
+        return
+    if options["delta"] is not None and options.get("fair_share") is not None:
+        raise click.UsageError("--fair-share takes the place of --delta: give one, not both.")
+    finds_a_floor = "auto" in str((options.get("fair_share"), options.get("group_fair_share")))
+    if given("max_revenue_loss") and not finds_a_floor:
         raise click.UsageError("--max-revenue-loss finds δ for you: give it or --delta, not both.")
 
 
@@ -40,44 +44,17 @@ def build_policy(options: Options) -> "FairAssortmentPolicy":
     """Return the unfitted estimator that the options describe, once they have been checked."""
     from fairrec.choice import ChoiceModel
     from fairrec.policy import FairAssortmentPolicy
-    from fairrec.policy.params import check_params
+    from fairrec.policy.single import settings_of
 
-    def named_in(estimator: Any) -> dict[str, Any]:
+    def named_in(estimator: type) -> Options:
         return {name: options[name] for name in estimator().get_params() if name in options}
 
-    refuse_both_deltas()
+    refuse_rival_rules(options)
     model = {**named_in(ChoiceModel), "features": list(options.get("features", ())) or None}
     params = {**named_in(FairAssortmentPolicy), "choice_model": ChoiceModel(**model)}
     policy = FairAssortmentPolicy(**params)
-    check_params(policy.get_params(deep=False))
+    settings_of(policy)
     return policy
-
-
-def read_items(options: Options) -> "pd.DataFrame | None":
-    from fairrec.logs import read_catalogue
-
-    if options["items"] is None:
-        for name in ("item_columns", "item_encoding", "item_sheet"):
-            if options[name]:
-                flag = name.replace("_", "-").removesuffix("s")
-                raise click.UsageError(f"--{flag} describes the catalogue: give one with --items.")
-        return None
-    return read_catalogue(
-        options["items"],
-        columns=options["item_columns"],
-        encoding=options["item_encoding"] or options["encoding"],
-        decimal=options["decimal"],
-        sheet=options["item_sheet"],
-    )
-
-
-def log_arguments(options: Options, keep: Iterable[str] = ()) -> dict[str, Any]:
-    """Return the arguments of ``read_log``. Other columns than the standard and ``keep`` may go."""
-    names = ("columns", "encoding", "decimal", "date_order", "sheet")
-    return {
-        **{name: options[name] for name in names},
-        "keep": [*options.get("features", ()), *keep],
-    }
 
 
 def read_inputs(
@@ -96,7 +73,7 @@ def read_inputs(
         return read_log(log, **log_arguments(options, keep)), items
 
 
-def fit_policy(log: Path | None, options: Options, previous: Path | None = None) -> Any:
+def fit_policy(log: Path | None, options: Options, previous: Path | None = None) -> "AnyPolicy":
     """Read and fit as the options say, starting from a previous policy file if one is given."""
     policy = _estimator(options, previous)
     if log is None:
@@ -147,17 +124,11 @@ def is_policy_file(path: Path) -> bool:
     return text.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"{" and b'"fairrec-policy"' in text
 
 
-def load_policy(path: Path) -> Any:
-    """Open a policy file of either kind as an estimator."""
-    from fairrec.serving.format import read_document
+def load_policy(path: Path) -> "AnyPolicy":
+    """Open a policy file. The estimators are imported only now, to keep --help quick."""
+    from fairrec import policy
 
-    if read_document(path)["kind"] == "segmented":
-        from fairrec.segments import SegmentedPolicy
-
-        return SegmentedPolicy.load(path)
-    from fairrec.policy import FairAssortmentPolicy
-
-    return FairAssortmentPolicy.load(path)
+    return policy.load_policy(path)
 
 
 def check_output(out: Path, *inputs: Path | None) -> None:
@@ -198,33 +169,37 @@ def track(result: Any, options: Options, logger: str = "log_policy") -> str | No
     return run_id
 
 
-def deliver(policy: Any, out: Path, options: Options, run_name: str) -> None:
+def deliver(policy: "AnyPolicy", out: Path, options: Options, run_name: str) -> None:
     """Save, print and track, in that order, so that no later failure loses the policy."""
+    from fairrec.policy.cautions import cautions
+
     policy.save(out)
     if not options["as_json"]:
         click.echo(f"{policy.summary()}\n")
-    else:
-        _warn_of_idle_delta(policy)
+    for caution in cautions(policy._fitted(), _as_option):
+        tell(f"Warning: {caution}")
     tell(f"Saved the policy to {out}.")
     run_id = track(policy, {**options, "run_name": options["run_name"] or run_name})
     if options["as_json"]:
-        click.echo(json_line({**_figures(policy), "out": str(out), "run_id": run_id}))
+        click.echo(json_line({**_figures(policy._fitted()), "out": str(out), "run_id": run_id}))
 
 
-def _warn_of_idle_delta(policy: Any) -> None:
-    shelves = policy.policies_.values() if hasattr(policy, "policies_") else [policy]
-    most = max(shelf.delta_max_ for shelf in shelves)
-    if most > 0 and all(shelf.delta_max_ <= (shelf.delta_ or 0) for shelf in shelves):
-        tell(f"Warning: δ does not bind: it is not below delta_max = {most:.4g}.")
+def _as_option(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-").replace("=", " ")
 
 
-def _figures(policy: Any) -> dict[str, Any]:
-    figures = {name: getattr(policy, f"{name}_", None) for name in _FIGURES}
-    shelf = getattr(policy, "pooled_", policy)._plan.shelf
-    figures = {"n_items": len(policy.exposure_), "n_left_out": shelf.left_out, **figures}
-    if hasattr(policy, "policies_"):
-        figures["n_segments"] = len(policy.policies_)
-        figures["failed_segments"] = {str(value): why for value, why in policy.failed_.items()}
-    else:
-        figures["n_assortments"] = len(policy.assortments_)
-    return {**figures, "assumptions": list(shelf.assumptions), "notes": list(shelf.notes)}
+def _figures(plan: "FittedPlan") -> dict[str, object]:
+    candidates = plan.candidates
+    names = ("delta_max", "revenue", "upper_bound", "gap", "disparity", "fair_share")
+    figures = {
+        **plan.counts(),
+        "n_left_out": candidates.left_out,
+        "delta": plan.delta,
+        "in_force": plan.in_force(),
+        **{name: getattr(plan.figures, name) for name in names},
+        "price_of_fairness": plan.price_of_fairness,
+        "fingerprint": candidates.fingerprint,
+    }
+    if plan.by is not None:
+        figures["failed_segments"] = {str(value): why for value, why in plan.failed.items()}
+    return {**figures, "assumptions": list(candidates.assumptions), "notes": list(candidates.notes)}

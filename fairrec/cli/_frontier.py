@@ -8,6 +8,7 @@ import click
 from fairrec.cli import _options
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._fitting import check_output, fit_policy, given, is_policy_file, load_policy, track
+from fairrec.cli._reading import reading_options
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -31,7 +32,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @click.option("--plot", type=_options.OUTPUT, help="Write the plot here, as PNG.")
 @_options.planning_options
 @_options.segment_options
-@_options.reading_options
+@reading_options
 @_options.model_options
 @_options.tracking_options
 @_options.json_option

@@ -1,16 +1,20 @@
 """Options that several commands share. Each is named after the argument that it sets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Options = Mapping[str, Any]
+"""A command's parsed options, by name."""
 
 EXISTING = click.Path(exists=True, path_type=Path)
 POLICY_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+_LONGEST_LIST = 100_000
 
 
 class Command(click.Command):
@@ -26,24 +30,13 @@ class Command(click.Command):
                 formatter.write_dl(entries)
 
 
-def _together(heading: str, *options: Callable[[Any], Any]) -> Callable[[Function], Function]:
+def together(heading: str, *options: Callable[[Any], Any]) -> Callable[[Function], Function]:
     def decorate(function: Any) -> Any:
         for option in reversed(options):
             option(function).__click_params__[-1].heading = heading
         return function
 
     return decorate
-
-
-def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
-    mapping: dict[str, str] = {}
-    for pair in given:
-        standard, equals, theirs = pair.partition("=")
-        if not equals or not standard.strip():
-            raise click.BadParameter(f"write STANDARD=THEIRS, as in item_id=sku, not {pair!r}")
-        if mapping.setdefault(standard.strip(), theirs) != theirs:
-            raise click.BadParameter(f"{standard!r} is mapped twice")
-    return mapping or None
 
 
 def _number_or(word: str, meaning: Any) -> Callable[..., Any]:
@@ -78,34 +71,39 @@ def _outcome(_: click.Context, __: click.Parameter, text: str) -> str | dict[str
     return mix
 
 
-reading_options = _together(
-    "Reading",
-    click.option("--items", type=EXISTING, help="The catalogue: revenues, titles, groups."),
-    click.option(
-        "--column",
-        "columns",
-        multiple=True,
-        callback=_pairs,
-        metavar="STANDARD=THEIRS",
-        help="Say which column of the log is which, by name or position from 0. Repeatable.",
-    ),
-    click.option(
-        "--item-column",
-        "item_columns",
-        multiple=True,
-        callback=_pairs,
-        metavar="STANDARD=THEIRS",
-        help="The same, for the catalogue.",
-    ),
-    click.option("--encoding", help="The text encoding, if it is not detected."),
-    click.option("--item-encoding", help="The catalogue's encoding, if it differs."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
-    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 01/02/2025."),
-    click.option("--sheet", help="The Excel sheet that holds the log."),
-    click.option("--item-sheet", help="The Excel sheet that holds the catalogue."),
-)
+def _numbers(text: str, words: tuple[str, ...], example: str) -> tuple[float | str, ...]:
+    try:
+        return tuple(
+            p if p in words else float(p) for p in text.lower().replace(" ", "").split(",")
+        )
+    except ValueError:
+        raise click.BadParameter(f"write it as {example}, not {text!r}") from None
 
-model_options = _together(
+
+def _floor(_: click.Context, __: click.Parameter, text: str | None) -> object:
+    if text is None or text.lower() == "none":
+        return None
+    parts = _numbers(text, ("auto",), "0.5, or 0.5,3 with a cap, or auto")
+    return parts[0] if len(parts) == 1 else parts
+
+
+def _position_weights(_: click.Context, __: click.Parameter, text: str | None) -> object:
+    if text is None or text.lower() in ("none", "log", "fitted"):
+        return None if text is None or text.lower() == "none" else text.lower()
+    return list(_numbers(text, (), "1,0.6,0.4 with a number for each slot, or log, or fitted"))
+
+
+def _list_size(_: click.Context, __: click.Parameter, k: int) -> int:
+    if k > _LONGEST_LIST:
+        raise click.BadParameter(f"it is the most items in one list, at most {_LONGEST_LIST:,}")
+    return k
+
+
+def _whole_or_none(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
+    return None if text is None or text.lower() == "none" else click.INT(text)
+
+
+model_options = together(
     "Choice model",
     click.option(
         "--alpha",
@@ -155,7 +153,7 @@ model_options = _together(
     ),
 )
 
-delta_options = _together(
+delta_options = together(
     "Planning",
     click.option(
         "--delta",
@@ -170,17 +168,45 @@ delta_options = _together(
         "--max-revenue-loss",
         type=float,
         metavar="SHARE",
-        help="In place of --delta: be as fair as this loss of revenue allows; 0.02 is 2%.",
+        help="Be as fair as this loss of revenue allows; 0.02 is 2%. It finds the floor that is "
+        "auto, or else δ.",
     ),
 )
 
 _PLANNING = {
-    "k": click.option("-k", default=5, show_default=True, help="The most items in a list."),
+    "fair_share": click.option(
+        "--fair-share",
+        callback=_floor,
+        metavar="FLOOR[,CAP]|auto|none",
+        help="In place of --delta: give every item at least this part of its fair share, as in "
+        "0.5, and at most CAP times it.",
+    ),
+    "confidence": click.option(
+        "--confidence",
+        callback=_number_or("none", None),
+        metavar="NUMBER|none",
+        help="Make each floor hold for the true weights with this confidence, as in 0.95.",
+    ),
+    "k": click.option(
+        "-k", default=5, callback=_list_size, show_default=True, help="The most items in a list."
+    ),
     "min_size": click.option(
         "--min-size",
         type=int,
         default=0,
         help="The fewest items in a list; set it to K to fill every slot.",
+    ),
+    "position_weights": click.option(
+        "--position-weights",
+        callback=_position_weights,
+        metavar="A,B,...|log|fitted|none",
+        help="Plan the order too, given the attention that each slot gets.",
+    ),
+    "max_per_group": click.option(
+        "--max-per-group",
+        callback=_whole_or_none,
+        metavar="INTEGER|none",
+        help="The most items of one group in a list.",
     ),
     "outcome": click.option(
         "--outcome",
@@ -207,6 +233,12 @@ _PLANNING = {
         callback=_number_or("none", None),
         metavar="NUMBER|none",
         help="The same as --delta, between groups.",
+    ),
+    "group_fair_share": click.option(
+        "--group-fair-share",
+        callback=_floor,
+        metavar="FLOOR[,CAP]|auto|none",
+        help="The same as --fair-share, between groups.",
     ),
     "group_by": click.option(
         "--group-by", metavar="COLUMN", help="The catalogue's groups.  [default: group]"
@@ -240,12 +272,12 @@ _PLANNING = {
 }
 _NEED_THE_DATA = ("quality", "min_count", "max_items", "group_by")
 
-planning_options = _together("Planning", *_PLANNING.values())
-replanning_options = _together(
+planning_options = together("Planning", *_PLANNING.values())
+replanning_options = together(
     "Planning", *(option for name, option in _PLANNING.items() if name not in _NEED_THE_DATA)
 )
 
-segment_options = _together(
+segment_options = together(
     "Segments and clusters",
     click.option("--by", metavar="COLUMN", help="Fit a policy for each value of this log column."),
     click.option(
@@ -268,7 +300,7 @@ segment_options = _together(
     ),
 )
 
-tracking_options = _together(
+tracking_options = together(
     "Tracking",
     click.option("--track/--no-track", default=True, help="Record the run in MLflow (default)."),
     click.option("--run-name", help="The MLflow run's name."),

@@ -1,7 +1,6 @@
 """``fairrec replan``."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -11,7 +10,7 @@ from fairrec.cli._fitting import (
     deliver,
     given,
     load_policy,
-    refuse_both_deltas,
+    refuse_rival_rules,
 )
 
 
@@ -19,21 +18,31 @@ from fairrec.cli._fitting import (
 @click.argument("policy", type=_options.POLICY_FILE)
 @click.option("--out", type=_options.OUTPUT, required=True, help="The new policy file.")
 @click.option("--sold-out", multiple=True, metavar="ID", help="Leave this item out. Repeatable.")
+@click.option(
+    "--new-items",
+    type=_options.EXISTING,
+    help="Add this catalogue's items. A column named weight gives their choice weights.",
+)
 @_options.delta_options
 @_options.replanning_options
 @_options.tracking_options
 @_options.json_option
-def command(policy: Path, out: Path, sold_out: tuple[str, ...], **options: Any) -> None:
+def command(
+    policy: Path, out: Path, sold_out: tuple[str, ...], new_items: Path | None, **options: object
+) -> None:
     """Plan a saved policy again, without refitting its weights.
 
     Whatever you do not set stays as it was saved.
     """
-    refuse_both_deltas()
-    check_document_output(out, ".json")
-    loaded = load_policy(policy)
-    params = getattr(loaded, "pooled_", loaded).get_params(deep=False)
-    changes = {name: options[name] for name in params if given(name)}
-    deliver(loaded.replan(sold_out=sold_out, **changes), out, options, f"replan {policy.name}")
+    from fairrec.logs import read_catalogue
+    from fairrec.policy.keywords import NAMES
+
+    refuse_rival_rules(options)
+    check_document_output(out, ".json", new_items)
+    changes = {name: options[name] for name in NAMES if given(name)}
+    added = None if new_items is None else read_catalogue(new_items)
+    replanned = load_policy(policy).replan(sold_out=sold_out, new_items=added, **changes)
+    deliver(replanned, out, options, f"replan {policy.name}")
 
 
 for _option in command.params:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,16 @@ from fairrec.constraints.rows import Rows
 
 Saved = Mapping[str, object]
 """Settings by name, as the estimator takes them and the policy file holds them."""
+
+
+class Column(NamedTuple):
+    """A catalogue column that gives each item its own value of a setting."""
+
+    name: str
+    empty: float
+    """What an empty cell stands for."""
+    most: float
+    meaning: str
 
 
 class Constraint(ABC):
@@ -23,6 +33,14 @@ class Constraint(ABC):
     """The name that errors and saved prices know it by."""
     label: ClassVar[str]
     """The heading of its line in a summary."""
+    between_groups: ClassVar[bool] = False
+    is_floor: ClassVar[bool] = False
+    """Whether it is a floor with an optional cap, which ``"auto"`` and ``confidence`` apply to."""
+
+    @classmethod
+    def keywords(cls) -> tuple[str, ...]:
+        """Return the names of its settings."""
+        return (cls.setting,)
 
     @classmethod
     @abstractmethod
@@ -41,6 +59,10 @@ class Constraint(ABC):
     def rule(self) -> str:
         """Return the limit in a few words."""
 
+    def columns(self) -> Mapping[str, Column]:
+        """Return the catalogue columns that its settings name, by setting."""
+        return {}
+
     def sentence(self, items: ItemTerms, exposure: np.ndarray, market_share: np.ndarray) -> str:
         """Return the limit, and how a plan stands against it."""
         return self.rule()
@@ -56,8 +78,6 @@ class FairnessLimit(Constraint):
 
     Searches work on its looseness, which is 0 at exact equality and rises as the limit relaxes.
     """
-
-    between_groups: ClassVar[bool] = False
 
     def measure(self, items: ItemTerms) -> Measure:
         return items.measure(items.group_codes(self.setting) if self.between_groups else None)
@@ -83,3 +103,7 @@ class FairnessLimit(Constraint):
         self, items: ItemTerms, exposure: np.ndarray, market_share: np.ndarray
     ) -> Self:
         """Return the same constraint, as tight as it can be while this plan keeps it."""
+
+    def has_slack(self, items: ItemTerms, exposure: np.ndarray, market_share: np.ndarray) -> bool:
+        """Say whether a plan stays clear of the limit, which then has no effect on it."""
+        return self.tightest_kept(items, exposure, market_share).looseness < 0.99 * self.looseness

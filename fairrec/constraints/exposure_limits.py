@@ -1,12 +1,13 @@
 """Fixed limits on the chance that an item is shown."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from fairrec._core.checks import floats, vector
-from fairrec.constraints.base import Constraint, Saved
+from fairrec._core.checks import floats, number, vector
+from fairrec.constraints.base import Column, Constraint, Saved
 from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.rows import Rows
 from fairrec.exceptions import ParameterError
@@ -24,12 +25,24 @@ class ExposureLimits(Constraint):
     highest: Limit
 
     @classmethod
+    def keywords(cls) -> tuple[str, ...]:
+        return ("min_exposure", "max_exposure")
+
+    @classmethod
     def from_saved(cls, saved: Saved) -> Self | None:
-        low, high = (_checked(name, saved.get(name)) for name in ("min_exposure", "max_exposure"))
+        low, high = (_checked(name, saved.get(name)) for name in cls.keywords())
         return None if low is None and high is None else cls(low, high)
 
     def saved(self) -> Saved:
         return {"min_exposure": self.lowest, "max_exposure": self.highest}
+
+    def columns(self) -> Mapping[str, Column]:
+        limits = zip(self.saved().items(), (0.0, 1.0), strict=True)
+        return {
+            setting: Column(name, no_limit, 1.0, "a chance")
+            for (setting, name), no_limit in limits
+            if isinstance(name, str)
+        }
 
     def rows(self, items: ItemTerms) -> Rows:
         lower = _chances("min_exposure", 0.0 if self.lowest is None else self.lowest, items)
@@ -38,7 +51,7 @@ class ExposureLimits(Constraint):
             at = int(np.argmax(crossed))
             raise ParameterError(
                 f"min_exposure ({lower[at]:g}) is above max_exposure ({upper[at]:g}) "
-                f"at position {at}"
+                f"{items.where(at)}"
             )
         n = len(items)
         return Rows(self.setting, np.zeros(n), np.ones(n), np.arange(n), lower, upper)
@@ -51,6 +64,8 @@ class ExposureLimits(Constraint):
 def _checked(name: str, given: object) -> Limit:
     if given is None or isinstance(given, str):
         return given
+    if isinstance(given, bool):
+        number(name, given, 0, 1)
     values = floats(name, given)
     return values if values.ndim else _chance(name, values.item())
 

@@ -23,6 +23,7 @@ class FairShare(FairnessLimit):
 
     setting = "fair_share"
     label = "Between items"
+    is_floor = True
 
     floor: float
     cap: float = np.inf
@@ -62,7 +63,7 @@ class FairShare(FairnessLimit):
     def rows(self, items: ItemTerms) -> Rows:
         measure = self.measure(items)
         quality = measure.quality / measure.quality.sum()
-        shares = Shares(quality, self.floor, _margins(items, measure), self.cap)
+        shares = Shares(quality, self.floor, self._margins(items, measure), self.cap)
         return Rows.of(self.setting, measure, shares=shares)
 
     def rule(self) -> str:
@@ -97,8 +98,22 @@ class FairShare(FairnessLimit):
         measure = self.measure(items)
         multiples = measure.share_multiples(exposure, market_share)
         # Where nobody gets anything, every floor holds.
-        least = (multiples / _margins(items, measure)).min() if multiples.any() else 1.0
+        least = (multiples / self._margins(items, measure)).min() if multiples.any() else 1.0
         return self.at(min(least, 1.0))
+
+    def has_slack(self, items: ItemTerms, exposure: np.ndarray, market_share: np.ndarray) -> bool:
+        measure = self.measure(items)
+        multiples = measure.share_multiples(exposure, market_share)
+        above = multiples >= 1.01 * self.floor * self._margins(items, measure)
+        return bool(above.all() and multiples.max() < 0.99 * self.cap)
+
+    def _margins(self, items: ItemTerms, measure: Measure) -> np.ndarray:
+        """Return the factor that raises each unit's floor."""
+        margins = np.zeros(len(measure.quality))
+        given = items.group_margins if self.between_groups else items.margins
+        if given is not None:
+            margins[measure.unit] = given
+        return np.exp(margins)
 
 
 class GroupFairShare(FairShare):
@@ -107,11 +122,3 @@ class GroupFairShare(FairShare):
     setting = "group_fair_share"
     label = "Between groups"
     between_groups = True
-
-
-def _margins(items: ItemTerms, measure: Measure) -> np.ndarray:
-    """Return each unit's margin. In a group, the items' errors are taken to be independent."""
-    if items.margins is None:
-        return np.ones(len(measure.quality))
-    parts = items.quality / measure.quality[measure.unit]
-    return np.exp(np.sqrt(np.bincount(measure.unit, (parts * items.margins) ** 2)))

@@ -1,6 +1,6 @@
 """What a constraint needs to know of the items."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -52,6 +52,10 @@ class ItemTerms:
     """The logarithm of the factor that raises the item's floor, to cover estimation error."""
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The values of each setting that names a catalogue column, under the setting's name."""
+    group_margins: np.ndarray | None = None
+    """For each item, the margin of its group's floor."""
+    ids: Sequence[object] | None = None
+    """For messages only."""
 
     @classmethod
     def of(
@@ -62,6 +66,8 @@ class ItemTerms:
         groups: ArrayLike | None = None,
         margins: np.ndarray | None = None,
         columns: Mapping[str, np.ndarray] | None = None,
+        group_margins: np.ndarray | None = None,
+        ids: Sequence[object] | None = None,
     ) -> "ItemTerms":
         """Check the arguments. ``groups`` holds a label for each item."""
         n = len(revenues)
@@ -69,10 +75,15 @@ class ItemTerms:
         scores = vector("quality", 1 if quality is None else quality, n, "positive")
         check_magnitude("quality", scores)
         codes = None if groups is None else _codes(groups, n)
-        return cls(per_choice, per_showing, scores, codes, margins, columns or {})
+        return cls(
+            per_choice, per_showing, scores, codes, margins, columns or {}, group_margins, ids
+        )
 
     def __len__(self) -> int:
         return len(self.quality)
+
+    def where(self, position: int) -> str:
+        return f"at position {position}" if self.ids is None else f"for {self.ids[position]!r}"
 
     def group_codes(self, setting: str) -> np.ndarray:
         if self.groups is None:

@@ -11,6 +11,7 @@ from fairrec.exceptions import ParameterError
 
 # The rule between items comes first: the planner's quick routes look for it there.
 KINDS: tuple[type[Constraint], ...] = (Delta, FairShare, GroupDelta, GroupFairShare, ExposureLimits)
+KEYWORDS = tuple(name for kind in KINDS for name in kind.keywords())
 
 
 def constraints_from(saved: Saved) -> tuple[Constraint, ...]:
@@ -25,6 +26,12 @@ def constraints_from(saved: Saved) -> tuple[Constraint, ...]:
         saved = {**saved, "delta": None}
     found = (kind.from_saved(saved) for kind in KINDS)
     return tuple(constraint for constraint in found if constraint is not None)
+
+
+def saved_form(constraints: Iterable[Constraint]) -> dict[str, object]:
+    """Undo `constraints_from`."""
+    saved = (pair for each in constraints for pair in each.saved().items())
+    return {name: value for name, value in saved if value is not None}
 
 
 def fairness_limit(constraints: Iterable[Constraint], setting: str) -> FairnessLimit:

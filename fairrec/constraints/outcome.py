@@ -24,12 +24,11 @@ class Outcome:
         Non-negative.
     """
 
-    __module__ = "fairrec.planning"  # Its public home, which pickles name.
-
     a: ArrayLike = 0.0
     b: ArrayLike = 0.0
 
 
+Outcome.__module__ = "fairrec.planning"  # Its public home, which pickles name.
 OutcomeLike = OutcomeName | Mapping[str, float] | Outcome
 
 
@@ -55,3 +54,9 @@ def coefficients(outcome: OutcomeLike, revenues: np.ndarray) -> tuple[np.ndarray
         raise ParameterError(f"an outcome mix needs a finite, positive part, not {outcome!r}")
     visibility, revenue, marketshare = parts
     return revenue * revenues + marketshare, np.full(n, visibility)
+
+
+def outcome_words(outcome: str | Mapping[str, float]) -> str:
+    if isinstance(outcome, str):
+        return outcome
+    return " + ".join(f"{share:g} × {name}" for name, share in outcome.items())

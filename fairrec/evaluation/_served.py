@@ -19,12 +19,10 @@ from fairrec.logs.columns.names import LOG
 from fairrec.logs.columns.standardise import standardise
 from fairrec.logs.values.ids import Ids, codes_of
 from fairrec.policy import FairAssortmentPolicy
+from fairrec.policy.fitted import OTHER as OTHER
 from fairrec.policy.plan import Plan
 from fairrec.policy.segmented.labels import encode_segments, impression_segments
 from fairrec.segments import SegmentedPolicy
-
-OTHER = "(other)"
-"""Stands for all traffic whose segment is missing or has no policy of its own."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,6 +1,5 @@
 """What each level of fairness costs."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,22 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fairrec._core.checks import floats, vector, whole_number
-from fairrec._core.progress import progress_line
 from fairrec._core.text import columns
 from fairrec.evaluation.metrics import coverage, gini
-from fairrec.exceptions import InfeasibleError, ParameterError
-from fairrec.planning.feasible_limits import tightest_feasible
-from fairrec.planning.markets import Markets
-from fairrec.planning.tradeoff import sweep
-from fairrec.policy import FairAssortmentPolicy
-from fairrec.policy.params import check_params, params_to_json
-from fairrec.policy.plan import Plan, solve_options
-from fairrec.segments import SegmentedPolicy
+from fairrec.exceptions import ParameterError
+from fairrec.policy.base import AnyPolicy, fitted_plan
+from fairrec.policy.fitted import FittedPlan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURES = ("revenue", "upper_bound", "gap", "price_of_fairness", "disparity")
 _PRINTED = {
     "delta": ("delta", ".4g"),
     "revenue": ("revenue", "#.5g"),
@@ -76,7 +68,7 @@ class Frontier:
 
 
 def frontier(
-    policy: FairAssortmentPolicy | SegmentedPolicy,
+    policy: AnyPolicy,
     deltas: ArrayLike | None = None,
     *,
     n_points: int = 20,
@@ -100,97 +92,36 @@ def frontier(
     -------
     Frontier
     """
-    if not isinstance(policy, FairAssortmentPolicy | SegmentedPolicy):
-        raise ParameterError(f"frontier needs a fitted policy, not a {type(policy).__name__}")
+    plan = fitted_plan(policy, "frontier")
     whole_number("n_points", n_points, 2)
     grid = None if deltas is None else _checked(deltas)
-    shelves = _Segments(policy) if isinstance(policy, SegmentedPolicy) else _Shelf(policy)
-    plan, high = shelves.plan, shelves.delta_max
+    low, high = policy._span("delta")
     if grid is None:
-        grid = _grid(plan, shelves.smallest_delta(), high, n_points)
-    table = pd.DataFrame(shelves.points(grid))
+        grid = _grid(plan.pooled, low, high, n_points)
+    table = pd.DataFrame(_point(each._fitted()) for each in policy._sweep("delta", grid))
     # Below planning's tolerance, a disparity is rounding error.
-    table.loc[table["disparity"] < 1e-7 * _typical_outcome(plan), "disparity"] = 0.0
+    table.loc[table["disparity"] < 1e-7 * _typical_outcome(plan.pooled), "disparity"] = 0.0
     params = {
         name: value
-        for name, value in params_to_json(plan.params).items()
+        for name, value in plan.saved_params().items()
         if name not in _UNUSED and value is not None
     }
-    params |= {**shelves.params, "fingerprint": policy.fingerprint_}
+    params["fingerprint"] = policy.fingerprint_
     return Frontier(table=table, delta_max=high, params=params)
 
 
-class _Shelf:
-    """The points of one shelf."""
-
-    def __init__(self, policy: FairAssortmentPolicy) -> None:
-        self.plan = policy._fitted()
-        check_params({**self.plan.params, "choice_model": None})
-        self.delta_max = self.plan.delta_max
-        self.params: dict[str, Any] = {}
-
-    def smallest_delta(self) -> float:
-        return tightest_feasible(Markets.one(self.plan.problem())).value
-
-    def points(self, deltas: list[float]) -> Iterator[dict[str, float]]:
-        params, best = self.plan.params, self.plan.baseline_revenue()
-        with progress_line(params["verbose"], f"Planning at {len(deltas)} values of δ") as show:
-            solutions = sweep(self.plan.problem(), deltas, "delta", solve_options(params), show)
-        for delta, solution in zip(deltas, solutions, strict=True):
-            price = max(0.0, 1 - solution.revenue / best) if best else 0.0
-            figures = (
-                solution.revenue,
-                solution.upper_bound,
-                solution.gap,
-                price,
-                solution.disparity,
-            )
-            yield _point(delta, figures, solution.exposure, len(solution.assortments))
-
-
-class _Segments:
-    """The points of a segmented policy, over all traffic. Each is a re-plan of the last."""
-
-    def __init__(self, policy: SegmentedPolicy) -> None:
-        fitted = policy._fitted()
-        self.plan, self._policy = fitted.pooled, policy
-        self.params = {"by": fitted.by, "fairness": fitted.fairness}
-        self._within = fitted.fairness == "within"
-        if self._within:
-            self.delta_max = max(each.delta_max_ for each in policy.policies_.values())
-        else:
-            self.delta_max = policy.replan(delta=None).disparity_
-
-    def smallest_delta(self) -> float:
-        alone = self._policy.policies_.values() if self._within else []
-        problems = (each._problem() for each in (self._policy.pooled_, *alone))
-        low = max(tightest_feasible(Markets.one(problem)).value for problem in problems)
-        if not self._within:
-            try:
-                self._policy.replan(delta=low)
-            except InfeasibleError as error:
-                return error.smallest_delta or low
-        return low
-
-    def points(self, deltas: list[float]) -> Iterator[dict[str, float]]:
-        last = self._policy
-        for delta in deltas:
-            last = last.replan(delta=delta)
-            for segment in self._policy.policies_.keys() & last.failed_.keys():
-                cause = last.failed_[segment]
-                raise InfeasibleError(f"segment {segment!r} has no plan at δ = {delta:g}: {cause}")
-            figures = [getattr(last, f"{name}_") for name in _FIGURES]
-            size = sum(len(each.assortments_) for each in last.policies_.values())
-            yield _point(delta, figures, last.exposure_, size)
-
-
-def _point(delta: float, figures: Sequence[float], exposure: Any, size: int) -> dict[str, float]:
+def _point(plan: FittedPlan) -> dict[str, float | None]:
+    figures = plan.figures
     return {
-        "delta": delta,
-        **dict(zip(_FIGURES, figures, strict=True)),
-        "gini": gini(exposure),
-        "coverage": coverage(exposure),
-        "n_assortments": size,
+        "delta": plan.delta,
+        "revenue": figures.revenue,
+        "upper_bound": figures.upper_bound,
+        "gap": figures.gap,
+        "price_of_fairness": plan.price_of_fairness,
+        "disparity": figures.disparity,
+        "gini": gini(figures.exposure),
+        "coverage": coverage(figures.exposure),
+        "n_assortments": figures.n_lists,
     }
 
 
@@ -201,7 +132,7 @@ def _checked(deltas: ArrayLike) -> list[float]:
     return np.unique(vector("deltas", values, sign="non-negative")).tolist()
 
 
-def _grid(plan: Plan, low: float, high: float, n_points: int) -> list[float]:
+def _grid(plan: FittedPlan, low: float, high: float, n_points: int) -> list[float]:
     """Space δ evenly in log(δ + the typical scaled outcome).
 
     Items start to drop out of the policy when δ nears the scaled outcome that each would have
@@ -218,6 +149,7 @@ def _grid(plan: Plan, low: float, high: float, n_points: int) -> list[float]:
     return [float(low), *inner, float(high)]
 
 
-def _typical_outcome(plan: Plan) -> float:
-    problem = plan.problem()
-    return float(np.average(problem.scaled_outcomes(*plan.baseline()), weights=problem.quality))
+def _typical_outcome(plan: FittedPlan) -> float:
+    baseline = plan.figures.baseline_exposure, plan.figures.baseline_market_share
+    scaled = plan.terms.measure().scaled_outcomes(*baseline)
+    return float(np.average(scaled, weights=plan.terms.quality))

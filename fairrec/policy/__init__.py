@@ -1,5 +1,7 @@
 """The estimators, which go from a log to served lists."""
 
+from fairrec.policy.base import load_policy
+from fairrec.policy.segmented.estimator import SegmentedPolicy
 from fairrec.policy.single import FairAssortmentPolicy
 
-__all__ = ["FairAssortmentPolicy"]
+__all__ = ["FairAssortmentPolicy", "SegmentedPolicy", "load_policy"]

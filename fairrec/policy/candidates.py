@@ -1,15 +1,11 @@
-"""The shelf: the candidate items, with everything that planning needs to know of them."""
+"""The candidate items, with everything that planning needs to know of them."""
 
-import warnings
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
 
-from fairrec._core.ids import id_list
-from fairrec._core.text import counted, some
-from fairrec.exceptions import DataWarning, ParameterError
 from fairrec.logs.values.ids import Ids
 
 
@@ -23,47 +19,51 @@ class Candidates:
     quality: np.ndarray
     counts: np.ndarray
     """Times in the log; 0 marks an item that only the catalogue has."""
+    standard_errors: np.ndarray | None = None
+    """Of the logarithm of each weight. None if the weights were given and not fitted."""
     titles: np.ndarray | None = None
     groups: np.ndarray | None = None
     """Labels, with None where the catalogue has none."""
-    min_exposure: np.ndarray | None = None
-    max_exposure: np.ndarray | None = None
-    """Limits from catalogue columns. A limit that is one number stays in the parameters."""
+    columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The values of each setting that names a catalogue column."""
+    margins: np.ndarray | None = None
+    group_margins: np.ndarray | None = None
+    """As in `ItemTerms`. `prepared` sets them."""
+    position_effects: tuple[float, ...] | None = None
+    """The factor by which each slot multiplies the choice model's weights."""
+    weight_scale: float = 1.0
+    """`weights` over the choice model's: the top slot's effect, where slots have fitted weights."""
     fingerprint: str = ""
     left_out: int = 0
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def positions(self, ids: Any) -> np.ndarray:
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def positions(self, ids: Sequence[object] | pd.Index) -> np.ndarray:
         """Return each id's position, or -1."""
         return Ids(self.ids).positions(ids)
 
-    def take(self, positions: np.ndarray) -> "Candidates":
-        """Return the shelf of the items at these positions, or under this mask."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken: dict[str, Any] = {
-            name: value[positions]
-            for name, value in values.items()
-            if isinstance(value, np.ndarray | pd.Index)
-        }
-        return replace(self, **taken, left_out=self.left_out + len(self.ids) - len(taken["ids"]))
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the fields that hold an array with an entry for each item."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
-    def without(self, sold_out: Any) -> "Candidates":
-        ids = id_list(sold_out, "sold_out")
-        if not ids:
-            return self
-        places = self.positions(ids)
-        if unknown := [item for item, place in zip(ids, places, strict=True) if place < 0]:
-            warnings.warn(
-                f"sold_out names {counted(len(unknown), 'item')} that the policy does not have: "
-                f"{some(unknown)}",
-                DataWarning,
-                stacklevel=3,
-            )
-        gone = np.isin(np.arange(len(self.ids)), places)
-        if gone.all():
-            raise ParameterError("every item is sold out, so there is nothing to plan")
-        if not gone.any():
-            return self
-        note = f"Left out {counted(gone.sum(), 'sold-out item')}: {some(self.ids[gone].tolist())}."
-        return replace(self.take(~gone), notes=(*self.notes, note))
+    def with_arrays(
+        self, ids: pd.Index, arrays: Mapping[str, np.ndarray], columns: Mapping[str, np.ndarray]
+    ) -> "Candidates":
+        """Return other items from the same source."""
+        return replace(self, ids=ids, columns=columns, **arrays)  # type: ignore[arg-type]
+
+    def take(self, positions: np.ndarray) -> "Candidates":
+        """Return the items at these positions, or under this mask."""
+        taken = self.with_arrays(
+            self.ids[positions],
+            {name: values[positions] for name, values in self.arrays().items()},
+            {name: values[positions] for name, values in self.columns.items()},
+        )
+        return replace(taken, left_out=self.left_out + len(self) - len(taken))
+
+    def noting(self, note: str) -> "Candidates":
+        return replace(self, notes=tuple(dict.fromkeys([*self.notes, note])))

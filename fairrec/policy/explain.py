@@ -1,35 +1,52 @@
-"""The per-item table."""
+"""What each item and each group gets."""
 
 import numpy as np
 import pandas as pd
 
-from fairrec.policy.plan import Plan
+from fairrec._core.logit import is_shown
+from fairrec.policy.fitted import FittedPlan
 
 _EDGE_TOLERANCE = 1e-6
+_OUTCOMES = ("exposure", "market_share", "revenue")
 
 
-def item_table(plan: Plan) -> pd.DataFrame:
-    shelf, solution = plan.shelf, plan.solution
-    scaled = plan.problem().scaled_outcomes(solution.exposure, solution.market_share)
-    exposure, market_share = plan.baseline()
-    labels = {"title": shelf.titles, "group": shelf.groups}
+def item_table(plan: FittedPlan) -> pd.DataFrame:
+    candidates, figures, measure = plan.candidates, plan.figures, plan.terms.measure()
+    labels = {"title": candidates.titles, "group": candidates.groups}
     columns = {
         **{name: values for name, values in labels.items() if values is not None},
-        "count": shelf.counts,
-        "unseen": shelf.counts == 0,
-        "weight": shelf.weights,
-        "quality": shelf.quality,
-        "unit_revenue": shelf.revenues,
-        "exposure": solution.exposure,
-        "market_share": solution.market_share,
-        "revenue": solution.market_share * shelf.revenues,
-        "revenue_only_exposure": exposure,
-        "revenue_only_market_share": market_share,
-        "revenue_only_revenue": market_share * shelf.revenues,
-        "scaled_outcome": scaled,
-        "band_edge": _edges(scaled, plan.delta),
+        "count": candidates.counts,
+        "unseen": candidates.counts == 0,
+        "weight": candidates.weights,
+        "quality": candidates.quality,
+        "unit_revenue": candidates.revenues,
+        "exposure": figures.exposure,
+        "market_share": figures.market_share,
+        "revenue": figures.market_share * candidates.revenues,
+        "revenue_only_exposure": figures.baseline_exposure,
+        "revenue_only_market_share": figures.baseline_market_share,
+        "revenue_only_revenue": figures.baseline_market_share * candidates.revenues,
     }
-    return pd.DataFrame(columns, index=shelf.ids)
+    if plan.keeps_constraints or plan.by is None:  # Otherwise each segment has a band of its own.
+        scaled = measure.scaled_outcomes(figures.exposure, figures.market_share)
+        columns |= {"scaled_outcome": scaled, "band_edge": _edges(scaled, plan.delta)}
+    columns["fair_share"] = measure.share_multiples(figures.exposure, figures.market_share)
+    columns["price"] = figures.prices
+    return pd.DataFrame(columns, index=candidates.ids)
+
+
+def group_table(plan: FittedPlan) -> pd.DataFrame | None:
+    """Return the items' totals by group, most exposure first; None if the items have no groups."""
+    if plan.candidates.groups is None or pd.isna(plan.candidates.groups).all():
+        return None
+    items = item_table(plan)
+    summed = ["quality", *_OUTCOMES, *(f"revenue_only_{name}" for name in _OUTCOMES)]
+    table = pd.DataFrame({"n_items": 1, "n_shown": is_shown(items["exposure"])}, items.index)
+    table = table.join(items[summed]).assign(fair_share=items["fair_share"] * items["quality"])
+    codes, labels = pd.factorize(plan.candidates.groups, use_na_sentinel=False)
+    table = table.groupby(codes).sum().set_axis(pd.Index(labels, name="group"))
+    table["fair_share"] /= table["quality"]
+    return table.sort_values("exposure", ascending=False, kind="stable")
 
 
 def _edges(scaled: np.ndarray, delta: float | None) -> np.ndarray:
@@ -39,10 +56,3 @@ def _edges(scaled: np.ndarray, delta: float | None) -> np.ndarray:
         return np.full(len(scaled), "")
     lower, upper = scaled <= scaled.min() + slack, scaled >= scaled.max() - slack
     return np.select([lower & upper, lower, upper], ["both", "lower", "upper"], "")
-
-
-def group_disparity(table: pd.DataFrame) -> float:
-    """Return the spread over groups of total outcome over total quality."""
-    totals = table.assign(outcome=table["scaled_outcome"] * table["quality"])
-    totals = totals.groupby("group", sort=False)[["outcome", "quality"]].sum()
-    return float(np.ptp(totals["outcome"] / totals["quality"]))

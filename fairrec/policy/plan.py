@@ -1,143 +1,233 @@
-"""From a shelf and the estimator's parameters to a solved plan."""
+"""One distribution over lists for everyone: planning it, and what it is made of."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from fairrec._core.logit import item_shares
 from fairrec._core.progress import progress_line
-from fairrec._core.seeds import generator
-from fairrec._core.text import counted, some
-from fairrec.exceptions import LogError, ParameterError
-from fairrec.planning import Fairness, Problem, Solution
-from fairrec.planning.options import SolverOptions
+from fairrec._core.text import counted
+from fairrec.constraints.base import Constraint
+from fairrec.constraints.kinds import fairness_limit, replaced
+from fairrec.planning import Problem, Solution
+from fairrec.planning.problem import with_rules
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.params import Params
+from fairrec.policy.fitted import Figures, FittedPlan, Record
+from fairrec.policy.margins import prepared
+from fairrec.policy.record import (
+    candidates_from,
+    candidates_record,
+    check_claims,
+    constraints_in_force,
+    result_record,
+    solution_from,
+    unit_prices_from,
+)
+from fairrec.policy.settings import Settings
+
+Start = Solution | Sequence[Sequence[int]]
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A solved shelf: all that a fitted policy is made of, and all that its file holds."""
-
-    shelf: Candidates
-    params: Params
-    """As they were when it was solved; ``set_params`` may have changed the estimator's since."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(FittedPlan):
     solution: Solution
     revenue_only: tuple[int, ...]
-    """The assortment that earns most, with no thought for fairness."""
-    delta_max: float
+    """The list that earns most, with no thought for fairness."""
 
     @classmethod
-    def of(cls, shelf: Candidates, params: Params, solution: Solution) -> "Plan":
-        from fairrec.planning.tradeoff import delta_max, revenue_only
-
-        problem = make_problem(shelf, params)
-        best = tuple(map(int, revenue_only(problem).assortments[0]))
-        return cls(shelf, dict(params), solution, best, float(delta_max(problem)))
-
-    @property
-    def delta(self) -> float | None:
-        """The δ in force, which a revenue budget may have chosen."""
-        return None if self.solution.delta is None else float(self.solution.delta)
+    def of(
+        cls,
+        candidates: Candidates,
+        settings: Settings,
+        constraints: tuple[Constraint, ...],
+        solution: Solution,
+        baseline: tuple[tuple[int, ...], float],
+        unit_prices: Mapping[str, np.ndarray],
+    ) -> Self:
+        """``baseline`` is the revenue-only list and delta_max, as `baseline_of` finds them."""
+        best, delta_max = baseline
+        slots = settings.lists_for(candidates).position_weights
+        exposure, market_share = item_shares(candidates.weights, [best], [1.0], slots)
+        figures = Figures(
+            exposure=solution.exposure,
+            market_share=solution.market_share,
+            baseline_exposure=exposure,
+            baseline_market_share=market_share,
+            prices=solution.prices,
+            unit_prices=unit_prices,
+            revenue=float(solution.revenue),
+            upper_bound=float(solution.upper_bound),
+            gap=float(solution.gap),
+            disparity=float(solution.disparity),
+            fair_share=float(solution.fair_share),
+            delta_max=delta_max,
+            n_lists=len(solution.assortments),
+        )
+        return cls(
+            settings=settings,
+            candidates=candidates,
+            constraints=constraints,
+            figures=figures,
+            solution=solution,
+            revenue_only=best,
+        )
 
     def problem(self) -> Problem:
-        """Return the problem at the δ in force."""
-        return make_problem(self.shelf, {**self.params, "delta": self.delta})
+        """Return the problem under the constraints in force."""
+        return make_problem(self.candidates, self.settings, self.constraints)
 
-    def baseline(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each item's exposure and market share under the revenue-only policy."""
-        return item_shares(self.shelf.weights, [self.revenue_only], [1.0])
+    def headline(self) -> str:
+        lists = f"{counted(self.figures.n_lists, 'list')} of {self.lists.sizes()}"
+        return f"{lists}, from {candidate_count(self.candidates)}"
 
-    def baseline_revenue(self) -> float:
-        return float(self.baseline()[1] @ self.shelf.revenues)
+    def distribution(self, user_id: object = None) -> tuple[Sequence[Sequence[int]], np.ndarray]:
+        return self.solution.assortments, self.solution.probabilities
 
-    def price_of_fairness(self) -> float:
-        best = self.baseline_revenue()
-        return max(0.0, 1 - float(self.solution.revenue) / best) if best > 0 else 0.0
+    def tightest(self, setting: str) -> float:
+        from fairrec.planning.feasible_limits import tightest_feasible
+        from fairrec.planning.markets import Markets
 
+        return tightest_feasible(Markets.one(self.problem()), setting).value
 
-def make_problem(shelf: Candidates, params: Params) -> Problem:
-    constraints = []
-    if params["group_delta"] is not None:
-        constraints.append(
-            Fairness(params["group_delta"], params["outcome"], shelf.quality, _group_codes(shelf))
+    def record(self, params: Mapping[str, object]) -> Record:
+        solution = self.solution
+        own = {"revenue_only": list(self.revenue_only), "route": solution.route}
+        return {
+            "params": dict(params),
+            "result": result_record(self) | own | {"rounds": int(solution.rounds)},
+            **candidates_record(self),
+            "assortments": [[int(i) for i in members] for members in solution.assortments],
+            "probabilities": solution.probabilities.tolist(),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record, settings: Settings) -> Self:
+        candidates, result = candidates_from(record, settings), record["result"]
+        return cls.of(
+            candidates,
+            settings,
+            constraints_in_force(record, settings),
+            solution_from(record, candidates, settings),
+            (tuple(result["revenue_only"]), result["delta_max"]),
+            unit_prices_from(record),
         )
-    low = _limit(params["min_exposure"], shelf.min_exposure)
-    high = _limit(params["max_exposure"], shelf.max_exposure)
-    if low is not None and high is not None and np.any(low > high):
-        crossed = shelf.ids[np.broadcast_to(low > high, len(shelf.ids))].tolist()
-        raise ParameterError(f"min_exposure is above max_exposure for {some(crossed)}")
-    return Problem(
-        shelf.weights,
-        shelf.revenues,
-        k=params["k"],
-        delta=None if params["delta"] == np.inf else params["delta"],
-        quality=shelf.quality,
-        outcome=params["outcome"],
-        min_size=params["min_size"],
-        constraints=constraints,
-        min_exposure=low,
-        max_exposure=high,
+
+    def body(self, params: Mapping[str, object]) -> Record:
+        return {"kind": "single", "policy": self.record(params)}
+
+    @classmethod
+    def from_body(cls, body: Record, settings: Settings) -> Self:
+        return cls.from_record(body["policy"], settings)
+
+    def check(self) -> None:
+        self.problem()
+        if self.keeps_constraints:
+            check_claims(self)
+
+
+def candidate_count(candidates: Candidates) -> str:
+    left_out = f" ({candidates.left_out:,} left out)" if candidates.left_out else ""
+    return counted(len(candidates), "candidate") + left_out
+
+
+def make_problem(
+    candidates: Candidates, settings: Settings, constraints: Sequence[Constraint]
+) -> Problem:
+    lists, terms = settings.lists_for(candidates), settings.terms_for(candidates)
+    free = Problem(
+        candidates.weights,
+        candidates.revenues,
+        k=lists.k,
+        delta=None,
+        quality=candidates.quality,
+        outcome=settings.outcome,
+        min_size=lists.min_size,
+        groups=terms.groups,
     )
+    return with_rules(free, constraints, terms)
 
 
-def _limit(param: float | str | None, column: np.ndarray | None) -> Any:
-    if not isinstance(param, str):
-        return param
-    if column is None:
-        raise ParameterError(f"the policy holds no exposure limits from a column {param!r}")
-    return column
+def plan_for(candidates: Candidates, settings: Settings, previous: Plan | None = None) -> Plan:
+    """Plan for everyone, starting from what is left of a previous plan's lists."""
+    candidates = prepared(candidates, settings)
+    problem = make_problem(candidates, settings, settings.constraints)
+    start = [] if previous is None else carried_over(previous, candidates, settings)
+    constraints, (solution,) = solve_under(settings, [problem], starts=[start] if start else [])
+    problem = with_rules(problem, constraints)
+    prices = unit_prices_by_item(problem, solution)
+    return Plan.of(candidates, settings, constraints, solution, baseline_of(problem), prices)
 
 
-def _group_codes(shelf: Candidates) -> np.ndarray:
-    if shelf.groups is None:
-        raise ParameterError(
-            "group_delta needs groups: fit with a catalogue that has a 'group' column, "
-            "or name another column in group_by"
-        )
-    codes = pd.factorize(shelf.groups)[0]
-    if missing := shelf.ids[codes < 0].tolist():
-        raise LogError(
-            f"fairness between groups needs a group for every item, but the catalogue gives none "
-            f"for {counted(len(missing), 'item')}: {some(missing)}"
-        )
-    return codes
-
-
-def solve_options(params: Params) -> SolverOptions:
-    """Return the arguments of ``solve`` that the parameters set."""
-    seed = params["random_state"]
-    return SolverOptions(
-        params["oracle"],
-        params["method"],
-        params["tol"],
-        params["time_limit"],
-        random_state=int(seed if isinstance(seed, Integral) else generator(seed).integers(2**31)),
-    )
-
-
-def solve_shelf(shelf: Candidates, params: Params, previous: Plan | None = None) -> Solution:
-    """Plan a shelf, starting from what is left of a previous plan's assortments."""
+def solve_under(
+    settings: Settings,
+    problems: Sequence[Problem],
+    traffic: np.ndarray | None = None,
+    available: np.ndarray | None = None,
+    starts: Sequence[Start] = (),
+) -> tuple[tuple[Constraint, ...], list[Solution]]:
+    """Solve one problem, or several together. Also return the constraints in force."""
     from fairrec.planning.entry import solve_jointly
     from fairrec.planning.markets import Markets
     from fairrec.planning.tradeoff import within_budget
 
-    markets, options = Markets.one(make_problem(shelf, params)), solve_options(params)
-    start = [] if previous is None else _carried_over(previous, shelf, params)
-    starts, loss = [start] if start else [], params["max_revenue_loss"]
-    with progress_line(params["verbose"]) as progress:
-        if loss is None:
-            return solve_jointly(markets, options, starts, progress)[0]
-        return within_budget(markets, loss, "delta", options, starts, progress).solutions[0]
+    markets = (
+        Markets.one(problems[0]) if traffic is None else Markets.of(problems, traffic, available)
+    )
+    options, budget = settings.solver, settings.budget
+    with progress_line(settings.verbose) as progress:
+        if budget is None:
+            return settings.constraints, solve_jointly(markets, options, starts, progress)
+        limit, solutions = within_budget(
+            markets, budget.max_revenue_loss, budget.setting, options, starts, progress
+        )
+    return replaced(settings.constraints, limit), solutions
 
 
-def _carried_over(previous: Plan, shelf: Candidates, params: Params) -> list[tuple[int, ...]]:
-    moved = shelf.positions(previous.shelf.ids).tolist()
+def baseline_of(problem: Problem) -> tuple[tuple[int, ...], float]:
+    """Return the revenue-only list, and delta_max."""
+    from fairrec.planning.tradeoff import delta_max, revenue_only
+
+    return tuple(map(int, revenue_only(problem).assortments[0])), float(delta_max(problem))
+
+
+def unit_prices_by_item(problem: Problem, solution: Solution) -> dict[str, np.ndarray]:
+    """Give each item its unit's price, which then survives any renumbering of items or groups."""
+    prices = solution._unit_prices
+    return {
+        rows.setting: prices[rows.setting][rows.unit]
+        for rows in problem._rows
+        if rows.setting in prices
+    }
+
+
+def carried_over(
+    previous: Plan, candidates: Candidates, settings: Settings
+) -> list[tuple[int, ...]]:
+    """Return what is left of a plan's lists, as positions among these candidates."""
+    moved, lists = candidates.positions(previous.candidates.ids).tolist(), settings.lists
     remains = (
-        tuple(sorted([moved[i] for i in items if moved[i] >= 0][: params["k"]]))
+        tuple([moved[i] for i in items if moved[i] >= 0][: lists.k])
         for items in previous.solution.assortments
     )
-    return [items for items in dict.fromkeys(remains) if len(items) >= max(1, params["min_size"])]
+    return [items for items in dict.fromkeys(remains) if len(items) >= max(1, lists.min_size)]
+
+
+def swept(plan: Plan, setting: str, values: Sequence[float]) -> Iterator[Plan]:
+    """Plan at each value of a fairness setting, reusing work between them."""
+    from fairrec.planning.tradeoff import sweep
+
+    limit = fairness_limit(plan.constraints, setting)
+    each = [plan.settings.under(replaced(plan.constraints, limit.at(value))) for value in values]
+    candidates = prepared(plan.candidates, each[0])
+    problem = make_problem(candidates, each[0], each[0].constraints)
+    step = f"Planning at {len(values)} values of {setting}"
+    with progress_line(plan.settings.verbose, step) as progress:
+        solutions = sweep(problem, values, setting, plan.settings.solver, progress)
+    # delta_max rests on every constraint but the one between items.
+    shared = None if limit.between_groups else baseline_of(problem)
+    for settings, solution in zip(each, solutions, strict=True):
+        here = with_rules(problem, settings.constraints)
+        baseline, prices = shared or baseline_of(here), unit_prices_by_item(here, solution)
+        yield Plan.of(candidates, settings, settings.constraints, solution, baseline, prices)

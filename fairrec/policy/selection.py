@@ -1,46 +1,64 @@
-"""From a fitted choice model and a catalogue to the shelf. No item is left out uncounted."""
-
-import warnings
-from typing import Any
+"""From a log and a catalogue to the candidates. No item is left out uncounted."""
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
 from fairrec._core.progress import progress_line
 from fairrec._core.text import counted, some
+from fairrec._core.warn import warn_caller
 from fairrec.choice import ChoiceModel
+from fairrec.choice.items import by_item
 from fairrec.choice.quality import quality_scores
 from fairrec.exceptions import DataWarning, LogError, ParameterError
+from fairrec.logs.cluster.log import AnyLog
 from fairrec.logs.columns.catalogue import check_catalogue
-from fairrec.logs.columns.names import find_column
-from fairrec.logs.notes import Reading, notes_of
+from fairrec.logs.columns.frames import Frame
+from fairrec.logs.notes import notes_of
 from fairrec.logs.values.ids import Ids
-from fairrec.logs.values.numbers import to_numbers
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.params import Params
+from fairrec.policy.catalogue import catalogue_labels, limit_columns, named_column
+from fairrec.policy.positions import position_effects
+from fairrec.policy.settings import CandidateRules, Settings
+
+_UNKNOWN_ERROR = 5.0
 
 
-def fit_shelf(log: Any, items: Any, params: Params) -> tuple[ChoiceModel, Candidates]:
-    """Fit a copy of the choice model, and return it with the shelf."""
+def fit_candidates(
+    log: AnyLog | None, items: Frame | None, settings: Settings
+) -> tuple[ChoiceModel, Candidates]:
+    """Fit a copy of the choice model, and return it with the candidates."""
+    rules = settings.candidates
     catalogue = None if items is None else check_catalogue(items)
-    for name in ("group_by", "min_exposure", "max_exposure"):
-        if isinstance(params[name], str):
-            _column(catalogue, name, params[name])
-    template = ChoiceModel() if params["choice_model"] is None else params["choice_model"]
+    # A missing column should not wait for the fit.
+    if rules.group_by is not None:
+        named_column(catalogue, "group_by", rules.group_by)
+    for setting, column in rules.columns.items():
+        named_column(catalogue, setting, column.name)
+    model = _fitted_model(log, items, settings)
+    return model, select(model, catalogue, rules)
+
+
+def _fitted_model(log: AnyLog | None, items: Frame | None, settings: Settings) -> ChoiceModel:
+    template = ChoiceModel() if settings.choice_model is None else settings.choice_model
+    if isinstance(template, FrozenEstimator):
+        if not hasattr(template.estimator, "weights_"):
+            raise ParameterError("a FrozenEstimator in choice_model must hold a fitted ChoiceModel")
+        return template.estimator
     if not hasattr(template, "fit") or isinstance(template, type):
         raise ParameterError(f"choice_model must be a ChoiceModel(...) or None, not {template!r}")
-    if log is None and hasattr(template, "weights_") and template.weights is None:
+    if log is None and settings.choice_model is not None and template.weights is None:
         raise ParameterError(
             "choice_model is fitted afresh, which needs the log. To plan from a model that is "
-            "already fitted, pass choice_model=ChoiceModel(weights=model.weights_)"
+            "already fitted, pass choice_model=FrozenEstimator(model), or "
+            "ChoiceModel(weights=model.weights_)"
         )
-    with progress_line(params["verbose"], "Fitting the choice model"):
-        model = clone(template).fit(log, items=items)
-    return model, make_shelf(model, catalogue, params)
+    with progress_line(settings.verbose, "Fitting the choice model"):
+        return clone(template).fit(log, items=items)
 
 
-def make_shelf(model: ChoiceModel, catalogue: pd.DataFrame | None, params: Params) -> Candidates:
+def select(model: ChoiceModel, catalogue: pd.DataFrame | None, rules: CandidateRules) -> Candidates:
     """Choose the candidates. The catalogue is one that `check_catalogue` returned."""
     ids = model.weights_.index.rename("item_id")
     weights, counts = model.weights_.to_numpy(float), model.counts_.to_numpy(float)
@@ -58,11 +76,15 @@ def make_shelf(model: ChoiceModel, catalogue: pd.DataFrame | None, params: Param
         names = "" if asked else f": {some(ids[out].tolist())}"
         notes.append(f"Left out {counted(out.sum(), 'item')} {why}{names}.")
         if not asked:
-            warnings.warn(notes[-1], DataWarning, stacklevel=5)
+            warn_caller(notes[-1], DataWarning)
 
     if catalogue is not None:
         places = Ids(catalogue.index).positions(ids)
-        leave_out(places < 0, "that the log has but the catalogue does not list", asked=False)
+        unlisted = places < 0
+        why = "that the log has but the catalogue does not list"
+        leave_out(unlisted & (counts > 0), why, asked=False)
+        leave_out(unlisted, "that only the given weights list, and not the catalogue", asked=True)
+        _note_unweighed(catalogue.index.delete(places[~unlisted]), notes)
     if catalogue is not None and "revenue" in catalogue:
         revenues = catalogue["revenue"].to_numpy(float)[places]
     elif model.prices_ is not None:
@@ -73,7 +95,7 @@ def make_shelf(model: ChoiceModel, catalogue: pd.DataFrame | None, params: Param
         revenues = np.ones(len(ids))
         assumptions.append("No prices were given, so every choice earns 1.")
 
-    least, most = params["min_count"], params["max_items"]
+    least, most = rules.min_count, rules.max_items
     leave_out(counts < least, f"with a count in the log below min_count = {least}", asked=True)
     if most is not None:
         ranked = np.lexsort((-weights, -counts, ~kept))
@@ -86,14 +108,18 @@ def make_shelf(model: ChoiceModel, catalogue: pd.DataFrame | None, params: Param
         )
 
     listed = None if catalogue is None else catalogue.iloc[places[kept]]
-    quality = quality_scores(params["quality"], model, catalogue, items=ids[kept])
+    labels = catalogue_labels(listed, rules.group_by)
     return Candidates(
         ids=ids[kept],
         weights=weights[kept],
         revenues=revenues[kept],
-        quality=quality.to_numpy(float),
+        quality=quality_scores(rules.quality, model, catalogue, items=ids[kept]).to_numpy(float),
         counts=counts[kept],
-        **_catalogue_columns(listed, params),
+        standard_errors=standard_errors(model.standard_errors_, ids[kept]),
+        titles=labels.get("titles"),
+        groups=labels.get("groups"),
+        columns=limit_columns(listed, rules.columns),
+        position_effects=position_effects(model.coef_),
         fingerprint=model.fingerprint_,
         left_out=int((~kept).sum()),
         assumptions=tuple(assumptions),
@@ -101,49 +127,20 @@ def make_shelf(model: ChoiceModel, catalogue: pd.DataFrame | None, params: Param
     )
 
 
-def _catalogue_columns(catalogue: pd.DataFrame | None, params: Params) -> dict[str, Any]:
-    found = {}
-    if catalogue is not None and "title" in catalogue:
-        found["titles"] = _labels(catalogue["title"], as_text=True)
-    if params["group_by"] is not None:
-        found["groups"] = _labels(_column(catalogue, "group_by", params["group_by"]))
-    elif catalogue is not None and "group" in catalogue:
-        found["groups"] = _labels(catalogue["group"])
-    for name, no_limit in (("min_exposure", 0.0), ("max_exposure", 1.0)):
-        if isinstance(params[name], str):
-            found[name] = _limits(catalogue, name, params[name], no_limit)
-    return found
+def standard_errors(by_id: pd.Series, ids: pd.Index) -> np.ndarray | None:
+    """Return those of some of a model's items; None if its weights were not fitted."""
+    errors = by_item(by_id, ids)
+    if np.isnan(errors).all():
+        return None
+    # A weight that the log cannot pin down has no finite error. This one says as much.
+    return np.minimum(np.nan_to_num(errors, nan=np.inf), _UNKNOWN_ERROR)
 
 
-def _column(catalogue: pd.DataFrame | None, param: str, name: str) -> pd.Series:
-    if catalogue is None:
-        raise ParameterError(
-            f"{param}={name!r} names a catalogue column, but no catalogue is given"
+def _note_unweighed(ids: pd.Index, notes: list[str]) -> None:
+    """Only a frozen model can lack a weight for an item of the catalogue."""
+    if len(ids):
+        notes.append(
+            f"Left out {counted(len(ids), 'item')} of the catalogue that the frozen choice model "
+            f"has no weight for: {some(ids.tolist())}."
         )
-    try:
-        return catalogue[find_column(catalogue, name)]
-    except LogError as error:
-        raise LogError(f"{param} must name a column of the catalogue. {error}") from None
-
-
-def _labels(column: pd.Series, as_text: bool = False) -> np.ndarray:
-    """Return values that JSON holds exactly, with None for an empty cell."""
-
-    def label(value: Any, missing: bool) -> Any:
-        if missing or (isinstance(value, str) and not value.strip()):
-            return None
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        return value if isinstance(value, int) and not as_text else str(value)
-
-    return np.fromiter(map(label, column.tolist(), column.isna()), object)
-
-
-def _limits(catalogue: Any, param: str, name: str, no_limit: float) -> np.ndarray:
-    values = to_numbers(_column(catalogue, param, name), name, Reading.of(catalogue))
-    if (wrong := (values < 0) | (values > 1)).any():
-        raise LogError(
-            f"{param} is a chance, from 0 to 1, but the column {name!r} holds "
-            f"{values[wrong][0]:g} for item {some(catalogue.index[wrong].tolist(), 1)}."
-        )
-    return np.where(np.isnan(values), no_limit, values)
+        warn_caller(notes[-1], DataWarning)

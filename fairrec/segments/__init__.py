@@ -1,5 +1,5 @@
 """A policy for each country, category or cluster of users."""
 
-from fairrec.policy.segmented.estimator import SegmentedPolicy
+from fairrec.policy import SegmentedPolicy
 
 __all__ = ["SegmentedPolicy"]

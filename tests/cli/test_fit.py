@@ -130,16 +130,16 @@ def test_a_time_limit_saves_a_fair_policy_and_warns():
 
 
 def test_a_warm_start_takes_the_old_lists_but_none_of_the_old_settings(monkeypatch):
-    from fairrec import planning
+    from fairrec.planning import entry
 
-    starts, solve = [], planning.solve
+    starts, solve = [], entry.solve_jointly
 
-    def spy(problem, **options):
-        starts.extend(options["warm_start"])
-        return solve(problem, **options)
+    def spy(markets, options, warm_starts, progress):
+        starts.extend(items for start in warm_starts for items in start)
+        return solve(markets, options, warm_starts, progress)
 
     old = FairAssortmentPolicy.load("saved.json").assortments_
-    monkeypatch.setattr(planning, "solve", spy)
+    monkeypatch.setattr(entry, "solve_jointly", spy)
     printed = figures(*FIT, "--warm-start", "saved.json", "--out", "saved.json")
     assert {frozenset(f"sku-{i + 1}" for i in items) for items in starts} == {*map(frozenset, old)}
     new = FairAssortmentPolicy.load("saved.json")

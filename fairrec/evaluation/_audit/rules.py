@@ -1,7 +1,7 @@
 """What some traffic is held to: a policy's promises, or the limits that the caller sets."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,8 @@ from fairrec.choice.quality import quality_scores
 from fairrec.constraints.outcome import coefficients
 from fairrec.exceptions import ParameterError
 from fairrec.logs.values.ids import Ids
-from fairrec.policy.plan import Plan
-from fairrec.policy.segmented.figures import overall_items
-from fairrec.policy.segmented.record import SegmentedPlan
-from fairrec.policy.selection import _catalogue_columns
+from fairrec.policy.catalogue import catalogue_labels
+from fairrec.policy.fitted import FittedPlan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,9 +61,8 @@ class Rules:
         group_delta: float | None,
     ) -> "Rules":
         """Return these rules with the caller's limits, and the catalogue's titles and groups."""
-        asked = {"group_by": group_by, "min_exposure": None, "max_exposure": None}
         items = self.items.copy()
-        for name, labels in _catalogue_columns(catalogue, asked).items():
+        for name, labels in catalogue_labels(catalogue, group_by).items():
             assert catalogue is not None
             column = name.removesuffix("s")
             # A policy's promise is about the groups that it was planned with.
@@ -86,38 +83,33 @@ class Rules:
         return replace(self, items=items, delta=delta, group_delta=group_delta)
 
 
-def plan_rules(plan: Plan) -> Rules:
-    shelf, params = plan.shelf, plan.params
+def plan_rules(plan: FittedPlan) -> Rules:
+    candidates, limits = plan.candidates, plan.in_force()
     columns = {
-        "title": shelf.titles,
-        "group": shelf.groups,
-        "unit_revenue": shelf.revenues,
-        "quality": shelf.quality,
-        "weight": shelf.weights,
-        "planned_exposure": plan.solution.exposure,
+        "title": candidates.titles,
+        "group": candidates.groups,
+        "unit_revenue": candidates.revenues,
+        "quality": candidates.quality,
+        "weight": candidates.weights,
+        "planned_exposure": plan.figures.exposure,
+        **{name: limits.get(name) for name in ("min_exposure", "max_exposure")},
+        **candidates.columns,
     }
-    for name in ("min_exposure", "max_exposure"):
-        columns[name] = getattr(shelf, name) if isinstance(params[name], str) else params[name]
-    delta = plan.solution.delta
+    items = {name: values for name, values in columns.items() if values is not None}
     return Rules(
-        items=pd.DataFrame({name: x for name, x in columns.items() if x is not None}, shelf.ids),
-        outcome=params["outcome"],
-        delta=None if delta is None else float(delta),
-        group_delta=params["group_delta"],
-        k=params["k"],
+        items=pd.DataFrame(items, candidates.ids),
+        outcome=plan.settings.outcome,
+        delta=plan.delta,
+        group_delta=cast(float | None, limits.get("group_delta")),
+        k=plan.settings.lists.k,
     )
 
 
-def overall_rules(found: SegmentedPlan) -> Rules:
+def overall_rules(plan: FittedPlan) -> Rules:
     """Return what a segmented policy promises of the traffic of all its segments together."""
-    table = overall_items(found).rename(columns={"exposure": "planned_exposure"})
-    rules = plan_rules(next(iter(found.plans.values())))
-    items = table.filter(["title", "group", "unit_revenue", "quality", "planned_exposure"])
-    if found.fairness == "within":
-        return replace(rules, items=items).unlimited()
-    limits = plan_rules(found.pooled).items.filter(["min_exposure", "max_exposure"])
-    limits = limits.iloc[found.pooled.shelf.positions(items.index)].set_axis(items.index)
-    return replace(rules, items=items.join(limits))
+    rules = plan_rules(plan)
+    rules = replace(rules, items=rules.items.drop(columns="weight"))
+    return rules if plan.keeps_constraints else rules.unlimited()
 
 
 def stated_rules(

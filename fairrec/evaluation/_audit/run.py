@@ -93,7 +93,10 @@ def audit(
         found = policy._fitted() if own_by else None
         whole = overall_rules(found) if found else plan_rules(plans[OTHER])
         Ids(whole.items.index).join(served.ids, ours="the policy")
-        quality, fairness = plans[OTHER].params["quality"], found.fairness if found else None
+        quality, fairness = (
+            plans[OTHER].settings.candidates.quality,
+            found.division.fairness if found else None,
+        )
     else:
         listed = catalogue is not None and "quality" in catalogue
         quality = quality or ("quality" if listed else "uniform")
@@ -189,8 +192,8 @@ def _with_predicted_clicks(
                 f"impression ids to predict them from. Name them with {LOG.option('click')}."
             )
         rows = served.rows_of(lists[label])
-        places = plan.shelf.positions(served.ids)[served.item[rows]]
-        weights[rows] = np.append(plan.shelf.weights, 0.0)[places]
+        places = plan.candidates.positions(served.ids)[served.item[rows]]
+        weights[rows] = np.append(plan.candidates.weights, 0.0)[places]
     notes.append("The log has no clicks, so choices are those that the policy's weights predict.")
     return replace(served, clicks=weights / (1 + served.per_list(weights)[served.owner]))
 

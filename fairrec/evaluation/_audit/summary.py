@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fairrec._core.text import counted, printable
+from fairrec._core.text import Summary, bulleted, counted, labelled, printable
+from fairrec.constraints.outcome import outcome_words
 from fairrec.evaluation._audit.result import Audit
-from fairrec.policy.summary import Summary, _labelled, _listed, _outcome
 
 _MOST_OF_A_KIND = 3
 
@@ -12,11 +12,11 @@ _MOST_OF_A_KIND = 3
 def summarise(audit: Audit) -> Summary:
     headline, reason = verdict(audit)
     lines = [
-        *_labelled([("Verdict", f"{headline.upper() if audit.breach else headline}. {reason}")]),
-        *_labelled(figures(audit)),
-        *_listed("Breaches", _first_findings(audit, breach=True)),
-        *_listed("Also found", _first_findings(audit, breach=False)),
-        *_listed("About the data", tuple(audit.notes)),
+        *labelled([("Verdict", f"{headline.upper() if audit.breach else headline}. {reason}")]),
+        *labelled(figures(audit)),
+        *bulleted("Breaches", _first_findings(audit, breach=True)),
+        *bulleted("Also found", _first_findings(audit, breach=False)),
+        *bulleted("About the data", tuple(audit.notes)),
     ]
     return Summary("\n".join(lines))
 
@@ -53,7 +53,7 @@ def figures(audit: Audit) -> Iterator[tuple[str, str]]:
             f"; {metrics['click_rate']:.4g} clicks and {metrics['revenue']:.5g} revenue per list"
         )
     yield "Traffic", traffic
-    yield "Fair in", f"{_outcome(params['outcome'])}, scaled by quality = {params['quality']}"
+    yield "Fair in", f"{outcome_words(params['outcome'])}, scaled by quality = {params['quality']}"
     where = "" if "scaled_outcome" in audit.items else " in any segment"
     for label, prefix in (("Between items", ""), ("Between groups", "group_")):
         if f"{prefix}disparity" in metrics:

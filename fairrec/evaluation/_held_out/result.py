@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fairrec._core.text import columns, counted, printable
+from fairrec._core.text import Summary, bulleted, columns, counted, labelled, printable
 from fairrec.evaluation._result import Result, Setting
-from fairrec.policy.summary import Summary, _labelled, _listed
 
 _MOST_GROUPS = 10
 
@@ -57,11 +56,11 @@ class Evaluation(Result):
     def summary(self) -> str:
         """Return the figures beside the baselines, who pays, the groups and the notes as text."""
         lines = [
-            *_labelled(_facts(self)),
+            *labelled(_facts(self)),
             "",
             *_comparison(self.table),
             *_group_lines(self.groups),
-            *_listed("About the data", tuple(self.notes)),
+            *bulleted("About the data", tuple(self.notes)),
         ]
         return Summary("\n".join(lines))
 

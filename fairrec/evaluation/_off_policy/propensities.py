@@ -73,7 +73,7 @@ def planned_chances(
         # The chance is per thing logged: a row, a list with items, or any list.
         traces = lengths > 0 if served.whole else lengths
         logged = solution.probabilities @ traces if served.sizes[which].all() else 1.0
-        places = plan.shelf.positions(served.ids)[served.item[rows]]
+        places = plan.candidates.positions(served.ids)[served.item[rows]]
         chances[rows] = np.append(solution.exposure, 0.0)[places] / (logged or 1.0)
     if (never := chances == 0).any():
         raise LogError(

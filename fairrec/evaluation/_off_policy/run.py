@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.checks import number
-from fairrec._core.text import columns, some
+from fairrec._core.text import Summary, bulleted, columns, some
 from fairrec.choice.items import by_item
 from fairrec.choice.settings import given_weights
 from fairrec.evaluation._off_policy.estimators import estimates, overlap
@@ -28,7 +28,6 @@ from fairrec.logs.columns.catalogue import check_catalogue
 from fairrec.logs.columns.names import LOG
 from fairrec.logs.values.ids import Ids
 from fairrec.policy.plan import Plan
-from fairrec.policy.summary import Summary, _listed
 
 _NAMES = {"ips": "Inverse propensity", "snips": "Self-normalised", "dr": "Doubly robust"}
 
@@ -70,7 +69,7 @@ class OffPolicy:
         for name, (estimate, low, high) in self.table.iterrows():
             rows.append([_NAMES[name], f"{estimate:#.4g}", f"{low:#.4g} to {high:#.4g}"])
         rows.append(["The log itself", f"{self.logged:#.4g}", ""])
-        lines = [*columns(rows, "<><"), *_listed("About the data", tuple(self.notes))]
+        lines = [*columns(rows, "<><"), *bulleted("About the data", tuple(self.notes))]
         return Summary("\n".join(lines))
 
     def __repr__(self) -> str:
@@ -187,7 +186,7 @@ def off_policy(
 
 def _planned_revenues(plans: Mapping[Any, Plan]) -> pd.Series:
     """Return the revenue of every item on any shelf."""
-    shelves = [plans[OTHER].shelf, *(plan.shelf for plan in plans.values())]
+    shelves = [plans[OTHER].candidates, *(plan.candidates for plan in plans.values())]
     revenues = pd.concat([pd.Series(shelf.revenues, shelf.ids) for shelf in shelves])
     return revenues[~Ids(revenues.index).text.duplicated()]
 

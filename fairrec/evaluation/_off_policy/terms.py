@@ -52,7 +52,7 @@ class Target:
     @classmethod
     def of(cls, plan: Plan, ids: pd.Index) -> "Target":
         assortments = plan.solution.assortments
-        members = Ids(ids).positions(plan.shelf.ids)[[*chain.from_iterable(assortments)]]
+        members = Ids(ids).positions(plan.candidates.ids)[[*chain.from_iterable(assortments)]]
         return cls(members, np.array([*map(len, assortments)]), plan.solution.probabilities)
 
     def _unseen(self, served: ServingLog, by_list: bool) -> np.ndarray:

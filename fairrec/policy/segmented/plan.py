@@ -1,125 +1,184 @@
-"""From the segments' shelves to their plans."""
+"""All that a fitted segmented policy is made of."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import replace
-from itertools import compress
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from fairrec._core.ids import id_list
-from fairrec._core.text import counted, printable
-from fairrec.exceptions import InfeasibleError, LogError, ParameterError, SegmentWarning
-from fairrec.planning import Solution
-from fairrec.policy.candidates import Candidates
-from fairrec.policy.params import Params
-from fairrec.policy.plan import Plan, solve_shelf
-from fairrec.policy.segmented.overall import plan_overall
-from fairrec.policy.segmented.record import SegmentedPlan
-from fairrec.policy.segmented.workers import Workers
+from fairrec._core.text import bulleted, columns, counted, printable
+from fairrec.constraints.kinds import fairness_limit
+from fairrec.exceptions import PolicyFileError
+from fairrec.logs.values.text import TEXT
+from fairrec.policy.fitted import OTHER, FittedPlan, Part, Record
+from fairrec.policy.plan import Plan, candidate_count
+from fairrec.policy.record import check_claims
+from fairrec.policy.segmented.division import Division
+from fairrec.policy.segmented.merge import Merger
+from fairrec.policy.settings import Settings
 
-Job = tuple[Candidates, Plan | None]
-"""A shelf, and the plan to start from."""
-
-
-def plan_pooled(shelf: Candidates, params: Params, previous: Plan | None) -> Plan:
-    try:
-        return _plan_alone(params, (shelf, previous))
-    except InfeasibleError as error:
-        raise InfeasibleError(
-            f"the pooled policy, which serves new segments from all {len(shelf.ids):,} "
-            f"candidates, cannot be planned: {error}",
-            error.smallest_delta,
-        ) from None
+_MOST_LISTED = 20
 
 
-def plan_segments(
-    draft: SegmentedPlan, shelves: Mapping[Any, Candidates], workers: Workers
-) -> SegmentedPlan:
-    """Plan each shelf with the pooled plan's parameters, starting from the draft's plans."""
-    params = draft.pooled.params
-    jobs = {segment: (shelf, draft.plans.get(segment)) for segment, shelf in shelves.items()}
-    if draft.fairness == "within":
-        plans = _plan_within(jobs, params, workers)
-    else:
-        plans = _plan_across(jobs, params, workers, draft.shares, draft.own_items)
-    causes = {**draft.failed, **workers.failed}
-    failed = {segment: str(causes[segment]) for segment in draft.shares if segment in causes}
-    listed = "".join(f"\n  {s!r}: {printable(why)}" for s, why in list(failed.items())[:5])
-    if not plans:
-        raise LogError(f"No segment by {draft.by!r} could be fitted.{listed}")
-    workers.warn()
-    if failed:
-        warnings.warn(
-            f"The pooled policy will serve {counted(len(failed), 'segment')} that could not "
-            f"be fitted (see failed_):{listed}",
-            SegmentWarning,
-            stacklevel=3,
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SegmentedPlan(FittedPlan):
+    """Its own candidates and figures are over the traffic of the segments that have a plan."""
+
+    division: Division
+    plans: Mapping[Hashable, Plan]
+    fallback: Plan
+    """The plan of the whole log, which serves all other traffic."""
+
+    @classmethod
+    def of(cls, division: Division, fallback: Plan, plans: Mapping[Hashable, Plan]) -> Self:
+        overall = division.fairness == "overall"
+        if overall:
+            plans = {label: replace(plan, keeps_constraints=False) for label, plan in plans.items()}
+        merger = Merger(list(plans.values()), [division.shares[label] for label in plans])
+        return cls(
+            settings=fallback.settings,
+            candidates=merger.candidates(fallback.candidates),
+            constraints=merger.loosest_constraints(),
+            figures=merger.figures(planned_together=overall),
+            keeps_constraints=overall,
+            division=division,
+            plans=plans,
+            fallback=fallback,
         )
-    return replace(draft, plans=plans, failed=failed)
 
+    @property
+    def by(self) -> str:
+        return self.division.by
 
-def without_sold_out(
-    found: SegmentedPlan, sold_out: Any, workers: Workers
-) -> dict[Any, Candidates]:
-    """Return the shelves that a fit made, less the items that are sold out."""
-    gone = id_list(sold_out, "sold_out")
-    pooled, shelves = found.pooled.shelf, {}
-    known = pooled.positions(gone) >= 0
-    for segment, plan in found.plans.items():
-        shelf = plan.shelf
-        if found.fairness == "overall" and found.own_items:
-            places = pooled.positions(shelf.ids)
-            weights, counts = pooled.weights.copy(), np.zeros(len(pooled.ids))
-            weights[places], counts[places] = shelf.weights, shelf.counts
-            source: dict[str, Any] = {"fingerprint": shelf.fingerprint, "notes": shelf.notes}
-            shelf = replace(pooled, weights=weights, counts=counts, **source)
-        here = shelf.positions(gone) >= 0
-        known |= here
-        try:
-            shelves[segment] = shelf.without(list(compress(gone, here)))
-        except ParameterError as error:
-            workers.failed[segment] = error
-    pooled.without(list(compress(gone, ~known)))  # Warns of the ids that no shelf has.
-    return shelves
+    @property
+    def pooled(self) -> Plan:
+        return self.fallback
 
+    @property
+    def failed(self) -> Mapping[Hashable, str]:
+        return self.division.failed
 
-def _plan_within(jobs: Mapping[Any, Job], params: Params, workers: Workers) -> dict[Any, Plan]:
-    plans = workers.map(_plan_alone, {**params, "verbose": False}, jobs)
-    return {segment: replace(plan, params=dict(params)) for segment, plan in plans.items()}
+    def parts(self) -> dict[Hashable, Part]:
+        parts = {
+            label: Part(self.division.shares[label], plan) for label, plan in self.plans.items()
+        }
+        rest = max(0.0, 1 - sum(part.share for part in parts.values()))
+        return parts | {OTHER: Part(rest, self.fallback)}
 
+    def distribution(self, user_id: object = None) -> tuple[Sequence[Sequence[int]], np.ndarray]:
+        """Return the segments' lists together, each as likely as it is in all their traffic."""
+        lists, chances = [], []
+        for label, plan in self.plans.items():
+            places = self.candidates.positions(plan.candidates.ids).tolist()
+            lists += [[places[i] for i in items] for items in plan.solution.assortments]
+            chances.append(self.division.shares[label] * plan.solution.probabilities)
+        joined = np.concatenate(chances)
+        return lists, joined / joined.sum()
 
-def _plan_across(
-    jobs: Mapping[Any, Job],
-    params: Params,
-    workers: Workers,
-    shares: Mapping[Any, float],
-    own_items: bool,
-) -> dict[Any, Plan]:
-    """Plan shelves that list the same items; with `own_items`, each offers those that it counts."""
-    shelves, least = {}, max(1, params["min_size"])
-    for segment, (shelf, _) in jobs.items():
-        if own_items and (count := np.count_nonzero(shelf.counts)) < least:
-            workers.failed[segment] = ParameterError(
-                f"its log has {count} of the candidates, and a list needs {least}"
-            )
-        else:
-            shelves[segment] = shelf
-    if not shelves:
-        return {}
-    start = None
-    if not own_items and params["max_revenue_loss"] is None:
-        # Plans that are each fair are fair together, so starting there can only gain. A segment
-        # that cannot be fair alone has not failed: the others may make up for it.
-        alone = Workers(workers.n_jobs).map(_solve_alone, {**params, "verbose": False}, jobs)
-        start = list(alone.values()) if len(alone) == len(jobs) else None
-    return plan_overall(shelves, shares, params, own_items=own_items, warm_start=start)
+    def tightest(self, setting: str) -> float:
+        limit = fairness_limit(self.constraints, setting)
+        alone = [plan for plan in (self.fallback, *self.plans.values()) if plan.keeps_constraints]
+        limits = (limit.at(plan.tightest(setting)) for plan in alone)
+        return max(limits, key=lambda each: each.looseness).value
 
+    def counts(self) -> dict[str, int]:
+        sizes = {"n_segments": len(self.plans), "n_failed_segments": len(self.failed)}
+        return {"n_items": len(self.candidates), **sizes}
 
-def _solve_alone(params: Params, job: Job) -> Solution:
-    return solve_shelf(job[0], params, job[1])
+    def own_params(self) -> dict[str, object]:
+        return {"by": self.by, "fairness": self.division.fairness}
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"segments": self.segment_table()}
 
-def _plan_alone(params: Params, job: Job) -> Plan:
-    return Plan.of(job[0], params, _solve_alone(params, job))
+    def segment_table(self) -> pd.DataFrame:
+        shares, rows = self.division.shares, []
+        for segment, share in shares.items():
+            row: dict[str, object] = {"share": share}
+            if (plan := self.plans.get(segment)) is not None:
+                row |= {
+                    **plan.counts(),
+                    "revenue": plan.figures.revenue,
+                    "upper_bound": plan.figures.upper_bound,
+                    "gap": plan.figures.gap,
+                    "price_of_fairness": plan.price_of_fairness,
+                    "delta": np.nan if plan.delta is None else plan.delta,
+                    "disparity": plan.figures.disparity,
+                    "fair_share": plan.figures.fair_share,
+                }
+            rows.append(row)
+        table = pd.DataFrame(rows, pd.Index(list(shares), name=self.by))
+        table["failure"] = pd.array([self.failed.get(segment) for segment in shares], TEXT)
+        table = table.astype({"n_items": "Int64", "n_assortments": "Int64"})
+        return table.sort_values("share", ascending=False, kind="stable")
+
+    def headline(self) -> str:
+        shared = f"sharing {candidate_count(self.candidates)}"
+        items = "each with its own items" if self.division.own_items else shared
+        segments = counted(len(self.plans), "segment")
+        return f"{segments} by {self.by}, {items}; lists of {self.lists.sizes()}"
+
+    def scope(self) -> str:
+        return "across all traffic" if self.keeps_constraints else "within each segment"
+
+    def summary_rows(self) -> list[tuple[str, str]]:
+        rest = self.parts()[OTHER].share
+        text = (
+            f"serves the {rest:.2%} of the log with a missing or failed segment, which the "
+            "figures above leave out"
+        )
+        return [("Pooled policy", text)] if rest > 1e-9 else []
+
+    def summary_sections(self) -> list[str]:
+        table = self.segment_table()
+        table = table[table["failure"].isna()]
+        rows = [[printable(self.by, 24), "share", "items", "lists", "revenue", "price of fairness"]]
+        rows += [
+            [
+                printable(row.Index, 24),
+                f"{row.share:.1%}",
+                f"{row.n_items:,}",
+                f"{row.n_assortments:,}",
+                f"{row.revenue:.5g}",
+                f"{row.price_of_fairness:.2%}",
+            ]
+            for row in table.head(_MOST_LISTED).itertuples()
+        ]
+        lines = ["", *(f"  {line}" for line in columns(rows, "<>>>>>"))]
+        if len(table) > _MOST_LISTED:
+            lines.append(f"  and {counted(len(table) - _MOST_LISTED, 'smaller segment')}")
+        failures = [f"{segment!r}: {cause}" for segment, cause in self.failed.items()]
+        return lines + bulleted("Not fitted, and served by the pooled policy", failures)
+
+    def body(self, params: Mapping[str, object]) -> Record:
+        return {
+            "kind": "segmented",
+            "by": self.by,
+            "segmentation": self.division.record(),
+            "policy": self.fallback.record(params),
+            "segments": [
+                {
+                    "value": label,
+                    "share": self.division.shares[label],
+                    "policy": plan.record(params),
+                }
+                for label, plan in self.plans.items()
+            ],
+        }
+
+    @classmethod
+    def from_body(cls, body: Record, settings: Settings) -> Self:
+        division = Division.from_body(body)
+        plans = {
+            each["value"]: Plan.from_record(each["policy"], settings) for each in body["segments"]
+        }
+        if len({tuple(each.setting for each in plan.constraints) for plan in plans.values()}) > 1:
+            raise PolicyFileError("its segments do not keep the same kinds of constraint")
+        return cls.of(division, Plan.from_record(body["policy"], settings), plans)
+
+    def check(self) -> None:
+        for plan in (self.fallback, *self.plans.values()):
+            plan.check()
+        if self.keeps_constraints:
+            check_claims(self)

@@ -13,6 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from fairrec._core.text import counted, some
 from fairrec._core.threads import one_blas_thread
+from fairrec._core.warn import warn_caller
 from fairrec.exceptions import FairrecWarning, SolverError
 from fairrec.logs.cluster.log import is_spread
 from fairrec.logs.cluster.shards import constant
@@ -59,7 +60,7 @@ class Workers:
             where = f"segment {segments[0]!r}"
             if len(segments) > 1:
                 where = f"{counted(len(segments), 'segment')} ({some(segments)}); in the first"
-            warnings.warn(f"In {where}: {messages[segments[0]]}", category, stacklevel=4)
+            warn_caller(f"In {where}: {messages[segments[0]]}", category)
 
 
 def _client() -> Any:

@@ -1,0 +1,343 @@
+"""What every kind of policy does once it is fitted: serve, report, re-plan, save and load."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import ClassVar, Generic, Literal, Self, TypeVar, overload
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from fairrec._core.estimators import timed
+from fairrec._core.seeds import Seed
+from fairrec._migration import policy_state
+from fairrec.constraints.base import Constraint
+from fairrec.constraints.kinds import fairness_limit, replaced, without
+from fairrec.exceptions import FairrecError, InfeasibleError, ParameterError, PolicyFileError
+from fairrec.logs.columns.frames import Frame
+from fairrec.policy.explain import group_table, item_table
+from fairrec.policy.fitted import FittedPlan, Record
+from fairrec.policy.keywords import NAMES, Keywords, from_json, values_of
+from fairrec.policy.limits import replanned
+from fairrec.policy.settings import Settings
+from fairrec.policy.stock import StockChange
+from fairrec.policy.summary import summarise
+from fairrec.serving import Sampler, SegmentedSampler
+from fairrec.serving.format import read_document, write_document
+
+PlanType = TypeVar("PlanType", bound=FittedPlan, covariant=True)
+Source = str | os.PathLike[str]
+
+_STATE_VERSION = 1
+_NEED_THE_DATA = ("choice_model", "quality", "min_count", "max_items", "group_by")
+
+
+class Policy(BaseEstimator, ABC, Generic[PlanType]):
+    """A kind of policy adds ``fit``, the abstract methods below, and a `FittedPlan` of its own."""
+
+    _kinds: ClassVar[dict[str, type["AnyPolicy"]]] = {}
+    """Each kind's estimator, by the name that its files carry."""
+    _kind: ClassVar[str]
+    _plan_type: ClassVar[type[FittedPlan]]
+    _sampler: Sampler | SegmentedSampler
+
+    def __init_subclass__(cls, kind: str = "", plan: type[FittedPlan] | None = None) -> None:
+        super().__init_subclass__()
+        if plan is not None:
+            cls._kind, cls._plan_type, cls._kinds[kind] = kind, plan, cls
+
+    @abstractmethod
+    def _salt(self) -> str:
+        """Return the salt as it is now: of all the keywords, it alone needs no refit."""
+
+    @classmethod
+    @abstractmethod
+    def _around(cls, plan: PlanType) -> Self:  # type: ignore[misc]
+        """Return an unfitted estimator with the keywords that made this plan."""
+
+    @abstractmethod
+    def _replanned(self, settings: Settings, change: StockChange) -> Self:
+        """Return a new policy from the same weights."""
+
+    @timed
+    def replan(
+        self, *, sold_out: Iterable[Hashable] = (), new_items: Frame | None = None, **params: object
+    ) -> Self:
+        """Return a new policy from the same weights. This one is unchanged and keeps serving.
+
+        Parameters
+        ----------
+        sold_out : list of item ids
+            Items to leave out.
+        new_items : DataFrame, optional
+            A catalogue of items to add. Its optional column ``weight`` gives their choice
+            weights; without it they get the median.
+        **params
+            New values for planning parameters, such as ``k`` or ``fair_share``. A ``delta``
+            takes the place of a ``fair_share`` or a revenue budget, and the other way round.
+        """
+        plan, keywords = self._fitted(), self._keywords_to_replan()
+        for name in params:
+            if name not in NAMES:
+                raise ParameterError(f"replan has no parameter {name!r}")
+        vars(keywords).update({n: getattr(plan.settings.keywords(), n) for n in _NEED_THE_DATA})
+        settings = Settings.of(replanned(keywords, params))
+        held = plan.settings.candidates.columns
+        columns = [n for n, column in settings.candidates.columns.items() if held.get(n) != column]
+        for name in (*columns, *params.keys() & _NEED_THE_DATA):
+            raise ParameterError(f"{name} depends on the log or catalogue: use fit to change it")
+        settings.require("oracle")
+        return self._replanned(settings, StockChange.of(plan, sold_out, new_items))
+
+    @overload
+    def sample_assortment(
+        self,
+        user_id: Hashable = None,
+        *,
+        exclude: object = None,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: Literal[False] = False,
+    ) -> list[Hashable]: ...
+
+    @overload
+    def sample_assortment(
+        self,
+        user_id: Hashable = None,
+        *,
+        exclude: object = None,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: Literal[True],
+    ) -> tuple[list[Hashable], float]: ...
+
+    def sample_assortment(
+        self,
+        user_id: Hashable = None,
+        *,
+        exclude: object = None,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: bool = False,
+    ) -> list[Hashable] | tuple[list[Hashable], float]:
+        """Draw one list of item ids. See `Sampler.sample_assortment`."""
+        return self._serving().sample_assortment(
+            user_id,
+            exclude=exclude,
+            random_state=random_state,
+            salt=salt,
+            return_probability=return_probability,
+        )
+
+    @overload
+    def predict(
+        self,
+        requests: object,
+        *,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: Literal[False] = False,
+    ) -> list[list[Hashable]]: ...
+
+    @overload
+    def predict(
+        self,
+        requests: object,
+        *,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: Literal[True],
+    ) -> tuple[list[list[Hashable]], np.ndarray]: ...
+
+    def predict(
+        self,
+        requests: object,
+        *,
+        random_state: Seed = None,
+        salt: str | None = None,
+        return_probability: bool = False,
+    ) -> list[list[Hashable]] | tuple[list[list[Hashable]], np.ndarray]:
+        """Draw one list for each row of ``requests``. See `Sampler.predict`."""
+        return self._serving().predict(
+            requests, random_state=random_state, salt=salt, return_probability=return_probability
+        )
+
+    def summary(self) -> str:
+        """Return what fairness cost, who gained, what was assumed and how the data was read."""
+        return summarise(self._fitted())
+
+    def explain(self, by: Literal["item", "group"] = "item") -> pd.DataFrame:
+        """Return what each item or group gets over all traffic, here and under revenue-only."""
+        plan = self._fitted()
+        if by not in ("item", "group"):
+            raise ParameterError(f"by must be 'item' or 'group', not {by!r}")
+        table = item_table(plan) if by == "item" else group_table(plan)
+        if table is None:
+            raise ParameterError(
+                "the policy has no groups: fit it with a catalogue that has a 'group' column"
+            )
+        return table
+
+    def save(self, path: Source) -> None:
+        """Write the policy to one file. An existing file is replaced whole or not at all."""
+        write_document(path, self._body())
+
+    @classmethod
+    def load(cls, path: Source, *, random_state: Seed = None) -> Self:
+        """Open a saved policy. Unless ``random_state`` is given, every load draws differently."""
+        document = read_document(path)
+        if (kind := document["kind"]) != cls._kind:
+            opener = f"{cls._kinds[kind].__name__}.load"
+            raise PolicyFileError(f"{path} holds a {kind} policy: use load_policy or {opener}")
+        return cls._from_document(document, path, random_state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.string = True
+        return tags
+
+    def __getstate__(self) -> dict[str, object]:
+        """Hold the plan as a file does, so that a pickle names none of the private classes."""
+        state = {**vars(self), "_version": _STATE_VERSION}
+        if (plan := state.pop("_plan", None)) is not None:
+            state["_saved_plan"] = plan.body(values_of(plan.settings.keywords()))
+        return state
+
+    def __setstate__(self, state: Record) -> None:
+        state = dict(state) if "_version" in state else policy_state(state)
+        if state.pop("_version") > _STATE_VERSION:
+            raise PolicyFileError("the pickle is from a newer release: upgrade fairrec to open it")
+        if (body := state.pop("_saved_plan", None)) is not None:
+            self._show(self._plan_from(body))
+        vars(self).update(state)
+
+    def _fitted(self) -> PlanType:
+        if not hasattr(self, "_plan"):
+            check_is_fitted(self, "_plan")
+        return self._plan
+
+    def _serving(self) -> Sampler | SegmentedSampler:
+        self._fitted()
+        self._sampler.salt = self._salt()
+        return self._sampler
+
+    def _body(self) -> Record:
+        plan = self._fitted()
+        return plan.body(plan.settings.saved() | {"salt": self._salt()})
+
+    def _keywords_to_replan(self) -> Keywords:
+        keywords = self._fitted().settings.keywords()
+        keywords.salt = self._salt()
+        return keywords
+
+    def _install(self, plan: PlanType, random_state: Seed) -> Self:  # type: ignore[misc]
+        """Become the fitted policy of a plan. Each kind extends this with its sampler."""
+        self._show(plan)
+        return self
+
+    def _show(self, plan: PlanType) -> None:  # type: ignore[misc]
+        """Set the attributes that every kind has."""
+        ids, figures = plan.candidates.ids, plan.figures
+        self.exposure_ = pd.Series(figures.exposure, ids, name="exposure", copy=True)
+        self.market_share_ = pd.Series(figures.market_share, ids, name="market_share", copy=True)
+        self.prices_ = pd.Series(figures.prices, ids, name="price", copy=True)
+        self.revenue_ = figures.revenue
+        self.upper_bound_ = figures.upper_bound
+        self.gap_ = figures.gap
+        self.delta_ = plan.delta
+        self.disparity_ = figures.disparity
+        self.fair_share_ = figures.fair_share
+        self.price_of_fairness_ = plan.price_of_fairness
+        self.fingerprint_ = plan.candidates.fingerprint
+        self._seconds = 0.0
+        self._plan: PlanType = plan
+
+    @classmethod
+    def _plan_from(cls, body: Record) -> PlanType:
+        settings = Settings.of(from_json(body["policy"]["params"]))
+        return cls._plan_type.from_body(body, settings)  # type: ignore[return-value]
+
+    @classmethod
+    def _from_document(cls, document: Record, path: Source, random_state: Seed) -> Self:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                plan = cls._plan_from(document)
+                plan.check()
+        except FairrecError as error:
+            where = "" if isinstance(error, PolicyFileError) else "in its parameters, "
+            raise PolicyFileError(f"{path} is damaged: {where}{error}") from None
+        except ArithmeticError as error:
+            message = f"{path} is damaged: it holds a number out of range ({error})"
+            raise PolicyFileError(message) from None
+        return cls._around(plan)._install(plan, random_state)
+
+    def _under(self, constraints: Sequence[Constraint]) -> Self:
+        """Return the policy that keeps just these constraints, and is otherwise as fitted."""
+        settings = self._fitted().settings.under(constraints)
+        settings.require("oracle")
+        return self._replanned(settings, StockChange())
+
+    def _span(self, setting: str) -> tuple[float, float]:
+        """Return a fairness setting's tightest feasible value, and where it stops mattering."""
+        plan = self._fitted()
+        limit = fairness_limit(plan.constraints, setting).at(plan.tightest(setting))
+        if plan.keeps_constraints and plan.pooled is not plan:  # The whole may allow less.
+            try:
+                self._under(replaced(plan.constraints, limit))
+            except InfeasibleError as error:
+                feasible = error.largest_fair_share if limit.is_floor else error.smallest_delta
+                limit = limit if feasible is None else limit.at(feasible)
+        if setting == "delta" and plan.figures.delta_max is not None:
+            return limit.value, plan.figures.delta_max
+        free = self._under(without(plan.constraints, setting))._fitted()
+        kept = (limit.tightest_kept(*part.achieved) for part in free.judged())
+        return limit.value, max((limit, *kept), key=lambda each: each.looseness).value
+
+    def _sweep(self, setting: str, values: Sequence[float]) -> Iterator[Self]:
+        """Yield the policy at each value of a fairness setting. Each is a re-plan of the last."""
+        plan, last = self._fitted(), self
+        limit = fairness_limit(plan.constraints, setting)
+        for value in values:
+            last = last._under(replaced(plan.constraints, limit.at(value)))
+            for part, cause in last._fitted().failed.items():
+                if part not in plan.failed:
+                    where = f"{setting} = {value:g}"
+                    raise InfeasibleError(f"segment {part!r} has no plan at {where}: {cause}")
+            yield last
+
+
+AnyPolicy = Policy[FittedPlan]
+
+
+def fitted_plan(policy: object, name: str = "policy") -> FittedPlan:
+    """Return the plan of an argument that must be a fitted policy."""
+    if not isinstance(policy, Policy):
+        raise ParameterError(f"{name} needs a fitted policy, not a {type(policy).__name__}")
+    return policy._fitted()
+
+
+def load_policy(path: Source, *, random_state: Seed = None) -> AnyPolicy:
+    """Open a saved policy of any kind.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by ``save`` or ``fairrec fit``.
+    random_state : int, Generator or None
+        Seeds the draws. By default every load draws differently.
+
+    Returns
+    -------
+    FairAssortmentPolicy, SegmentedPolicy or PersonalizedPolicy
+
+    Raises
+    ------
+    PolicyFileError
+        If the file is damaged or comes from a newer release.
+    """
+    document = read_document(path)
+    return Policy._kinds[document["kind"]]._from_document(document, path, random_state)

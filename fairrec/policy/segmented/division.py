@@ -1,0 +1,59 @@
+"""How the traffic is divided into segments, and that division's place in the policy file."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from fairrec.exceptions import PolicyFileError
+from fairrec.policy.fitted import Record
+from fairrec.serving import schema
+
+Reach = Literal["within", "overall"]
+Sharing = Literal["auto", "shared", "own"]
+CHOICES = {"fairness": get_args(Reach), "candidates": get_args(Sharing)}
+
+
+@dataclass(frozen=True)
+class Division:
+    by: str
+    fairness: Reach
+    sharing: Sharing
+    """The estimator's ``candidates``."""
+    own_items: bool = False
+    """Whether each segment uses only the items in its own rows."""
+    shares: Mapping[Hashable, float] = field(default_factory=dict)
+    """Of all traffic, failed segments included. Rows with no segment make up the rest."""
+    failed: Mapping[Hashable, str] = field(default_factory=dict)
+
+    def record(self) -> Record:
+        return {
+            "fairness": self.fairness,
+            "candidates": self.sharing,
+            "own_items": self.own_items,
+            "failed": [
+                {"value": segment, "share": self.shares[segment], "cause": cause}
+                for segment, cause in self.failed.items()
+            ],
+        }
+
+    @classmethod
+    def from_body(cls, body: Record) -> "Division":
+        given, where = body["segmentation"], "segmentation."
+        shares = {segment["value"]: segment["share"] for segment in body["segments"]}
+        if not sum(shares.values()) > 0:
+            raise PolicyFileError("segments lists no segment with a share of the traffic")
+        failed = {}
+        for at, entry in enumerate(schema.column(given, where, "failed", schema.OBJECT)):
+            path = f"{where}failed[{at}]."
+            segment = schema.field(entry, path, "value", schema.LABEL)
+            if segment in shares:
+                raise PolicyFileError(f"{path}value repeats the segment {segment!r}")
+            shares[segment] = schema.field(entry, path, "share", schema.CHANCE)
+            failed[segment] = schema.field(entry, path, "cause", schema.TEXT)
+        if (total := sum(shares.values())) > 1 + 1e-9:
+            raise PolicyFileError(f"the segments' shares sum to {total:.10g}, over 1")
+        for name, choices in (*CHOICES.items(), ("own_items", (True, False))):
+            one_of = schema.Kind(" or ".join(map(repr, choices)), choices.__contains__)
+            schema.field(given, where, name, one_of)
+        own_items = bool(given["own_items"])
+        return cls(body["by"], given["fairness"], given["candidates"], own_items, shares, failed)
