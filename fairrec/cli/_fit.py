@@ -1,13 +1,16 @@
 """``fairrec fit``."""
 
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING
 
 import click
 
 from fairrec.cli import _options
 from fairrec.cli._fitting import check_document_output, deliver, fit_policy
 from fairrec.cli._reading import reading_options
+
+if TYPE_CHECKING:
+    from fairrec.policy.base import AnyPolicy
 
 
 @click.command("fit", cls=_options.Command)
@@ -24,19 +27,23 @@ from fairrec.cli._reading import reading_options
 @reading_options
 @_options.model_options
 @_options.tracking_options
+@_options.watch_options
 @_options.json_option
 def command(log: Path | None, out: Path, previous: Path | None, **options: object) -> None:
     """Fit a fair policy to a log of clicks, ratings or purchases.
 
     With --items and --weights, the log may be left out.
     """
-    items = cast(Path | None, options["items"])
-    source = log or items
-    if source is None or (
-        log is None and (options["weights"] is None or options["by"] or options["scheduler"])
-    ):
-        raise click.UsageError("Missing argument 'LOG': the file of clicks, ratings or purchases.")
-    check_document_output(out, ".json", log, items)
-    policy = fit_policy(log, options, previous)
-    name = source.resolve().name
+    inputs = [path for path in (log, options["items"]) if isinstance(path, Path)]
+    check_document_output(out, ".json", *inputs)
+    policy = fitted(log, options, previous)
+    name = inputs[0].resolve().name
     deliver(policy, out, options, f"{name} by {options['by']}" if options["by"] else name)
+
+
+def fitted(log: Path | None, options: _options.Options, previous: Path | None) -> "AnyPolicy":
+    """Fit as this command's options say. ``fairrec nightly`` takes the same ones."""
+    from_catalogue = options["items"] and options["weights"] is not None
+    if log is None and (not from_catalogue or options["by"] or options["scheduler"]):
+        raise click.UsageError("Missing argument 'LOG': the file of clicks, ratings or purchases.")
+    return fit_policy(log, options, previous)

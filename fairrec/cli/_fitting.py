@@ -12,6 +12,7 @@ from click.core import ParameterSource
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._options import Options
 from fairrec.cli._reading import log_arguments, read_items
+from fairrec.cli._tracking import policy_run_name, tell_of_user_ids, track
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,42 +154,33 @@ def check_document_output(out: Path, suffix: str, *inputs: Path | None) -> None:
         )
 
 
-def track(result: Any, options: Options, logger: str = "log_policy") -> str | None:
-    """Record a run with that function of `fairrec.tracking`; a failure only warns."""
-    if not options["track"]:
-        return None
-    try:
-        from fairrec import tracking
-
-        record = getattr(tracking, logger)
-        run_id = record(result, name=options["run_name"], experiment=options["experiment"])
-    except Exception as error:  # Whatever went wrong in there, the result is worth keeping.
-        tell(f"Warning: tracking failed, but the result is unaffected. {error}")
-        return None
-    tell(f"Recorded MLflow run {run_id}. See it with `fairrec runs` or `fairrec ui`.")
-    return run_id
-
-
-def deliver(policy: "AnyPolicy", out: Path, options: Options, run_name: str) -> None:
+def deliver(policy: "AnyPolicy", out: Path, options: Options, source: str) -> None:
     """Save, print and track, in that order, so that no later failure loses the policy."""
+    plan = policy._fitted()
+    policy.save(out)
+    report(policy, options)
+    tell(f"Saved the policy to {out}.")
+    if run_id := track(policy, {**options, "run_name": policy_run_name(source, plan)}):
+        tell_of_user_ids(plan)
+    if options["as_json"]:
+        click.echo(json_line({**json_figures(plan), "out": str(out), "run_id": run_id}))
+
+
+def report(policy: "AnyPolicy", options: Options) -> None:
+    """Print the summary, unless JSON is wanted, and whatever the user should be warned of."""
     from fairrec.policy.cautions import cautions
 
-    policy.save(out)
     if not options["as_json"]:
         click.echo(f"{policy.summary()}\n")
     for caution in cautions(policy._fitted(), _as_option):
         tell(f"Warning: {caution}")
-    tell(f"Saved the policy to {out}.")
-    run_id = track(policy, {**options, "run_name": options["run_name"] or run_name})
-    if options["as_json"]:
-        click.echo(json_line({**_figures(policy._fitted()), "out": str(out), "run_id": run_id}))
 
 
 def _as_option(keyword: str) -> str:
     return "--" + keyword.replace("_", "-").replace("=", " ")
 
 
-def _figures(plan: "FittedPlan") -> dict[str, object]:
+def json_figures(plan: "FittedPlan") -> dict[str, object]:
     candidates = plan.candidates
     names = ("delta_max", "revenue", "upper_bound", "gap", "disparity", "fair_share")
     figures = {

@@ -14,7 +14,10 @@ from fairrec._core.version import __version__
 from fairrec.cli._console import tell
 from fairrec.exceptions import FairrecError, FairrecWarning, SolverError, TrackingError
 
-_COMMANDS = ("demo", "fit", "sample", "explain", "replan", "frontier", "audit", "runs", "ui")
+_COMMANDS = (
+    *("demo", "fit", "sample", "explain", "replan", "frontier", "audit"),
+    *("runs", "compare", "nightly", "ui"),
+)
 _FAILED, _INTERRUPTED = 1, 130
 
 

@@ -1,6 +1,7 @@
 """Options that several commands share. Each is named after the argument that it sets."""
 
 from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +14,9 @@ Options = Mapping[str, Any]
 EXISTING = click.Path(exists=True, path_type=Path)
 POLICY_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
+
+STARTED = "fairrec.started"
+"""Where a command's context keeps the time at which it began."""
 
 _LONGEST_LIST = 100_000
 
@@ -300,11 +304,39 @@ segment_options = together(
     ),
 )
 
+
+def _note_start(context: click.Context, _: click.Parameter, track: bool) -> bool:
+    context.meta[STARTED] = datetime.now(UTC)
+    return track
+
+
 tracking_options = together(
     "Tracking",
-    click.option("--track/--no-track", default=True, help="Record the run in MLflow (default)."),
+    click.option(
+        "--track/--no-track",
+        default=True,
+        callback=_note_start,
+        help="Record the run in MLflow (default).",
+    ),
     click.option("--run-name", help="The MLflow run's name."),
     click.option("--experiment", help="The MLflow experiment."),
+)
+
+watch_options = together(
+    "Tracking",
+    click.option(
+        "--watch",
+        multiple=True,
+        metavar="ID",
+        help="Record this item's exposure as a metric. Repeatable.",
+    ),
+    click.option(
+        "--watch-group",
+        "watch_groups",
+        multiple=True,
+        metavar="GROUP",
+        help="The same, for a group.",
+    ),
 )
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -26,6 +26,7 @@ from fairrec.cli._fitting import (
 @_options.delta_options
 @_options.replanning_options
 @_options.tracking_options
+@_options.watch_options
 @_options.json_option
 def command(
     policy: Path, out: Path, sold_out: tuple[str, ...], new_items: Path | None, **options: object

@@ -1,51 +1,71 @@
 """What a policy's run records."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
-from mlflow.entities import LoggedModelOutput
-from mlflow.models import Model
+import pandas as pd
 
+from fairrec._core.logit import is_shown
 from fairrec.evaluation.exposure_plot import exposure_plot
-from fairrec.evaluation.metrics import coverage, gini
+from fairrec.evaluation.metrics import gini
+from fairrec.evaluation.plots import to_png
 from fairrec.exceptions import ParameterError
-from fairrec.serving.format import read_document
-from fairrec.tracking._model import POLICY_FILE, check_requirements, save_model
+from fairrec.policy.base import AnyPolicy, fitted_plan
+from fairrec.policy.explain import group_table, item_table
+from fairrec.policy.fitted import FittedPlan
+from fairrec.tracking._saving import MODEL_NAME, POLICY_FILE, check_requirements, log_model
 from fairrec.tracking._store import reported
-from fairrec.tracking.run import KIND, Run, tracked_run
+from fairrec.tracking._watch import watched_exposure
+from fairrec.tracking.keys import callers_keys, callers_metrics
+from fairrec.tracking.run import Result, recorded, table_files
+from fairrec.tracking.search import unused_name
 
-MODEL_NAME = "model"
+_FIGURES = ("revenue", "upper_bound", "gap", "disparity", "fair_share", "delta_max")
 
 
 def log_policy(
-    policy: Any,
+    policy: AnyPolicy,
     *,
     name: str | None = None,
     experiment: str | None = None,
     tags: Mapping[str, object] | None = None,
     metrics: Mapping[str, float] | None = None,
     requirements: Sequence[str] = (),
+    watch: Iterable[object] = (),
+    watch_groups: Iterable[object] = (),
+    controller: bool = False,
+    started: datetime | None = None,
 ) -> str:
-    """Record a fitted policy: its settings, figures, per-item table, plot, file and model.
+    """Record a fitted policy: its settings, figures, tables, plots, file and model.
 
-    It goes into the active MLflow run if there is one, or a run nested in it if their keys
-    clash. Otherwise a new run is made in the store that MLflow was told of, or in ``./mlruns``.
+    It goes into the active MLflow run if there is one, or into a run nested in it if a key, a file
+    or a model would clash. Otherwise a new run is made in the store that MLflow was told of, or
+    in ``./mlruns``.
 
     Parameters
     ----------
-    policy : FairAssortmentPolicy or SegmentedPolicy
-        Fitted or loaded.
+    policy : FairAssortmentPolicy, SegmentedPolicy or PersonalizedPolicy
+        Fitted or loaded. The file and the model of a personalised policy hold its user ids and
+        what each user has seen.
     name : str, optional
-        The name of a new run. By default it gives K and δ.
+        The name of a new run. By default it gives K and the rules in force, and a number if
+        another run has that name.
     experiment : str, optional
         By default MLflow's current experiment, or ``"fairrec"``.
     tags, metrics : dict, optional
-        More to record, such as a held-out score.
+        More to record, such as a held-out score. A name that MLflow cannot take is changed, with
+        a warning: ``ndcg@10`` becomes ``ndcg_at_10``.
     requirements : list of str
         More pip requirements for the model. fairrec is not on PyPI, so to have MLflow build the
         model's environment, say here where it comes from: ``"fairrec @ git+https://..."``.
+    watch, watch_groups : list
+        Up to 50 item ids and 50 groups, whose exposure becomes a metric that MLflow can chart.
+    controller : bool
+        Have the model answer every request from a controller, one in each worker.
+    started : datetime, optional
+        When the work began. By default a new run lasts as long as the fit and the recording took.
 
     Returns
     -------
@@ -57,84 +77,60 @@ def log_policy(
     TrackingError
         If MLflow fails. The policy is not affected.
     """
-    if not hasattr(policy, "save") or not hasattr(policy, "get_params"):
-        raise ParameterError(f"log_policy needs a fitted policy, not a {type(policy).__name__}")
+    plan = fitted_plan(policy, "log_policy")
+    started = started or datetime.now(UTC) - timedelta(seconds=policy._seconds)
     check_requirements(requirements)
-    try:
-        extra = {key: float(value) for key, value in (metrics or {}).items()}
-    except (TypeError, ValueError) as error:
-        raise ParameterError(f"every metric must be a number: {error}") from None
+    if not isinstance(controller, bool):
+        raise ParameterError(f"controller must be True or False, not {controller!r}")
+    items = item_table(plan).sort_values("exposure", ascending=False, kind="stable")
+    figures = _metrics(plan) | watched_exposure(items, watch, watch_groups)
+    extra, labels = callers_metrics(metrics), callers_keys(tags, "tag")
+    if clashes := sorted(figures.keys() & extra):
+        raise ParameterError(f"metrics cannot replace the policy's own: {', '.join(clashes)}")
+    if len(plan.user_ids):
+        labels["fairrec.holds_user_ids"] = True
     with reported("record the policy", OSError), tempfile.TemporaryDirectory() as folder:
         file = Path(folder, POLICY_FILE)
         policy.save(file)
-        document = read_document(file)
-        segmented = document["kind"] == "segmented"
-        params, figures = _params(policy, document), _metrics(policy, document)
-        if clashes := sorted(figures.keys() & extra):
-            raise ParameterError(f"metrics cannot replace the policy's own: {', '.join(clashes)}")
-        figures |= extra
-        items = policy.explain().sort_values("exposure", ascending=False, kind="stable")
-        name = name or _name(params)
-        with tracked_run(name, experiment=experiment, joins=[*params, *figures]) as run:
-            run.set_tags({**(tags or {}), KIND: "policy"})
-            run.log_params(params)
-            run.log_metrics(figures)
-            run.log_file(file)
-            run.log_text(str(policy.summary()), "summary.txt")
-            run.log_table(items, "exposure.parquet")
-            run.log_figure(exposure_plot(items), "exposure.png")
-            if segmented:
-                run.log_table(policy.table(), "segments.parquet")
-            _log_model(run, file, requirements)
+        files = {POLICY_FILE: file, "summary.txt": str(policy.summary()), **_views(plan, items)}
+        result = Result("policy", _params(plan), figures | extra, files, labels, MODEL_NAME)
+        name = name or unused_name(_name(plan))
+        with recorded(result, name, experiment, started) as run:
+            log_model(run, plan, file, policy._salt(), requirements, controller)
     return run.id
 
 
-def _params(policy: Any, document: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings of the fit, which ``set_params`` may since have changed."""
-    params = dict(document["policy"]["params"])
+def _params(plan: FittedPlan) -> dict[str, object]:
+    """Return the settings of the fit, with the limits in force in place of those asked for."""
+    params = plan.saved_params() | plan.in_force()
     for private in ("salt", "verbose"):
         params.pop(private, None)
-    choice = params.pop("choice_model") or {}
-    params |= {f"choice_model.{key}": value for key, value in choice.items()}
+    if isinstance(choice := params.pop("choice_model", None), dict):
+        params |= {f"choice_model.{key}": value for key, value in choice.items()}
     params = {key: value for key, value in params.items() if value is not None}
-    if document["kind"] == "segmented":
-        params |= {"by": document["by"], "fairness": document["segmentation"]["fairness"]}
-    return params | {"delta": policy.delta_, "fingerprint": policy.fingerprint_}
+    return params | {"delta": plan.delta, "fingerprint": plan.candidates.fingerprint}
 
 
-def _metrics(policy: Any, document: dict[str, Any]) -> dict[str, float]:
-    figures = {
-        name: getattr(policy, f"{name}_")
-        for name in ("revenue", "upper_bound", "gap", "price_of_fairness", "disparity")
+def _metrics(plan: FittedPlan) -> dict[str, float | None]:
+    exposure = plan.figures.exposure
+    return {
+        **{name: getattr(plan.figures, name) for name in _FIGURES},
+        **plan.counts(),
+        "price_of_fairness": plan.price_of_fairness,
+        "gini": gini(exposure),
+        "coverage": float(is_shown(exposure).mean()),
     }
-    figures |= {"gini": gini(policy.exposure_), "coverage": coverage(policy.exposure_)}
-    figures["n_items"] = len(policy.exposure_)
-    if document["kind"] == "segmented":
-        figures["n_segments"] = len(policy.policies_)
-        figures["n_failed_segments"] = len(policy.failed_)
-    else:
-        figures["n_assortments"] = len(policy.assortments_)
-        figures["delta_max"] = policy.delta_max_
-    return figures
 
 
-def _name(params: dict[str, Any]) -> str:
-    delta = "none" if params["delta"] is None else f"{params['delta']:.4g}"
-    return f"k={params['k']} delta={delta}" + (f" by {params['by']}" if "by" in params else "")
+def _views(plan: FittedPlan, items: pd.DataFrame) -> dict[str, str | bytes]:
+    """Return the files of the run's tables and plots."""
+    tables, plots = {"exposure": items, **plan.tables()}, {}
+    plots["exposure.png"] = exposure_plot(items)
+    if (groups := group_table(plan)) is not None:
+        tables["groups"] = groups
+    return {**table_files(tables), **{name: to_png(plot) for name, plot in plots.items()}}
 
 
-def _log_model(run: Run, policy_file: Path, requirements: Sequence[str]) -> None:
-    """Do what ``mlflow.pyfunc.log_model`` does, but in this run's store and not the global one."""
-    with reported("store the model"):
-        logged = run.client.create_logged_model(run.experiment_id, MODEL_NAME, run.id)
-        model = Model(
-            artifact_path=logged.artifact_location,
-            run_id=run.id,
-            model_uuid=logged.model_id,
-            model_id=logged.model_id,
-        )
-        folder = policy_file.with_name(MODEL_NAME)
-        save_model(policy_file, folder, model, requirements)
-        run.client.log_model_artifacts(logged.model_id, str(folder))
-        run.client.finalize_logged_model(logged.model_id, "READY")
-        run.client.log_outputs(run.id, [LoggedModelOutput(logged.model_id, step=0)])
+def _name(plan: FittedPlan) -> str:
+    whose = " personalised" if len(plan.user_ids) else f" by {plan.by}" if plan.by else ""
+    return f"k={plan.saved_params()['k']} {plan.rule_name()}{whose}"

@@ -2,18 +2,18 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.artifacts import download_artifacts
+from mlflow.entities import LoggedModel
 from mlflow.exceptions import MlflowException
 
-import fairrec
 from fairrec.exceptions import TrackingError
-from fairrec.serving.format import read_document
-from fairrec.tracking._model import POLICY_FILE
-from fairrec.tracking._policy import MODEL_NAME
-from fairrec.tracking._store import is_server, open_store, reported
+from fairrec.policy.base import AnyPolicy, load_policy
+from fairrec.tracking._saving import MODEL_NAME, POLICY_FILE
+from fairrec.tracking._store import is_server, logged_models, no_progress_bars, open_store, reported
+from fairrec.tracking.keys import check_alias
+from fairrec.tracking.run import KIND
 
 
 def register_policy(run_id: str, name: str, *, alias: str | None = None) -> int:
@@ -34,36 +34,33 @@ def register_policy(run_id: str, name: str, *, alias: str | None = None) -> int:
     int
         The version.
     """
+    if alias is not None:
+        check_alias(alias)
     client = open_store(create=False)
     with reported(f"register {name!r}"):
-        outputs = client.get_run(run_id).outputs
-        logged = outputs.model_outputs if outputs else []
-        models = [client.get_logged_model(each.model_id) for each in logged]
-        models = [model for model in models if model.name == MODEL_NAME]
-        if len(models) != 1:
-            raise TrackingError(f"Run {run_id} has {len(models)} policy models, where 1 is needed.")
-        model_id, source = models[0].model_id, models[0].artifact_location
+        model = _policy_model(client, run_id)
+        source = model.artifact_location
         _download(client, source)
         # A database registry would look an id up in MLflow's global store, which may not be ours.
         if is_server(client.tracking_uri):
-            source = f"models:/{model_id}"
+            source = f"models:/{model.model_id}"
         try:
             client.create_registered_model(name)
         except MlflowException as error:
             if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
                 raise
-        version = client.create_model_version(name, source, run_id, model_id=model_id)
+        version = client.create_model_version(name, source, run_id, model_id=model.model_id)
         if alias is not None:
             client.set_registered_model_alias(name, alias, str(version.version))
     return int(version.version)
 
 
-def registered_policy(name: str, alias: str) -> Any:
+def registered_policy(name: str, alias: str) -> AnyPolicy | None:
     """Load the policy that a registered model's alias points at.
 
     Returns
     -------
-    FairAssortmentPolicy, SegmentedPolicy or None
+    FairAssortmentPolicy, SegmentedPolicy, PersonalizedPolicy or None
         None if the model or the alias does not exist. Any other failure is a TrackingError.
     """
     client = open_store()
@@ -79,14 +76,22 @@ def registered_policy(name: str, alias: str) -> Any:
         return _download(client, client.get_model_version_download_uri(name, str(version)))
 
 
-def _download(client: MlflowClient, model_location: str) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
+def _policy_model(client: MlflowClient, run_id: str) -> LoggedModel:
+    """Return the run's policy, among whatever models its owner went on to log there."""
+    models = logged_models(client, client.get_run(run_id).info)
+    ours = [model for model in models if model.tags.get(KIND) == "policy"]
+    ours = ours or [model for model in models if model.name == MODEL_NAME]  # 0.1.0 set no tag.
+    if len(ours) != 1:
+        raise TrackingError(f"Run {run_id} has {len(ours)} policy models, where 1 is needed.")
+    return ours[0]
+
+
+def _download(client: MlflowClient, model_location: str) -> AnyPolicy:
+    with tempfile.TemporaryDirectory() as folder, no_progress_bars():
         model = download_artifacts(
             model_location, dst_path=folder, tracking_uri=client.tracking_uri
         )
         file = Path(model, "artifacts", POLICY_FILE)
         if not file.exists():
             raise TrackingError(f"The model at {model_location} holds no fairrec policy.")
-        if read_document(file)["kind"] == "segmented":
-            return fairrec.SegmentedPolicy.load(file)
-        return fairrec.FairAssortmentPolicy.load(file)
+        return load_policy(file)

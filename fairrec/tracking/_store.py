@@ -11,12 +11,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
 import mlflow
 from filelock import FileLock
 from mlflow import MlflowClient
+from mlflow.entities import LoggedModel, RunInfo
 from mlflow.exceptions import MlflowException
 from mlflow.store.db.db_types import DATABASE_ENGINES
 from mlflow.utils.credentials import get_default_host_creds
@@ -38,8 +40,17 @@ def reported(action: str, errors: type[Exception] = Exception) -> Iterator[None]
         raise
     except errors as error:
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        if _is_unknown_route(error) and "logged-models" in str(error):
+            cause = (
+                "the tracking server has no logged models, so it is older than MLflow 3. Upgrade "
+                "the server to 3.1 or later, or unset MLFLOW_TRACKING_URI to record in ./mlruns."
+            )
         message = re.sub(r"://[^/\s]*@", "://***@", f"MLflow could not {action}: {cause}")
         raise TrackingError(message) from error
+
+
+def _is_unknown_route(error: Exception) -> bool:
+    return getattr(error, "error_code", "") == "ENDPOINT_NOT_FOUND" or "code 404" in str(error)
 
 
 def tracking_uri() -> str:
@@ -79,6 +90,11 @@ def open_store(*, create: bool = True) -> MlflowClient:
     """Return a client of the store in use."""
     with reported("open its store"):
         uri = tracking_uri()
+        if _is_database(uri) and not find_spec("alembic"):
+            raise TrackingError(
+                "A database as MLflow's store needs alembic, which mlflow-skinny leaves out. "
+                "Install it, or set MLFLOW_TRACKING_URI to a tracking server."
+            )
         database = sqlite_file(uri)
         if database and not database.exists():
             if not create:
@@ -118,9 +134,18 @@ def experiment_id(client: MlflowClient, name: str | None = None) -> str:
     return experiment.experiment_id
 
 
+def logged_models(client: MlflowClient, run: RunInfo) -> list[LoggedModel]:
+    """Return the models that were logged in a run, which is where ``runs:/`` addresses look."""
+    return list(client.search_logged_models([run.experiment_id], f"source_run_id = '{run.run_id}'"))
+
+
+def _is_database(uri: str) -> bool:
+    return re.split("[+:]", uri)[0] in DATABASE_ENGINES
+
+
 def _reach(uri: str) -> None:
     """Fail soon if the store does not answer. MLflow would keep trying for minutes."""
-    if re.split("[+:]", uri)[0] in DATABASE_ENGINES:
+    if _is_database(uri):
         create_engine(uri, poolclass=NullPool).connect().close()
     elif uri.startswith("http") and "MLFLOW_HTTP_REQUEST_MAX_RETRIES" not in os.environ:
         credentials = get_default_host_creds(uri)
@@ -168,3 +193,16 @@ def quiet(module: str) -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def no_progress_bars() -> Iterator[None]:
+    """Keep MLflow from drawing a bar for each file, unless the caller has set that switch."""
+    switch = "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"
+    chosen = switch in os.environ
+    os.environ.setdefault(switch, "false")
+    try:
+        yield
+    finally:
+        if not chosen:
+            os.environ.pop(switch, None)

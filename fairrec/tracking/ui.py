@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from importlib.util import find_spec
 
 from fairrec.exceptions import TrackingError
 from fairrec.tracking._store import (
@@ -34,6 +35,8 @@ def page_address(port: int) -> str:
 
 def server_command(port: int) -> tuple[list[str], dict[str, str]]:
     """Check the store and the port; return the command and environment that start the page."""
+    if not find_spec("flask"):
+        raise TrackingError("MLflow's page needs the whole of mlflow, not mlflow-skinny alone.")
     uri = open_store(create=False).tracking_uri
     with socket.socket() as probe:
         if os.name == "posix":  # As the server does: a port just closed is free.
@@ -45,7 +48,9 @@ def server_command(port: int) -> tuple[list[str], dict[str, str]]:
                 f"Cannot listen on {HOST}:{port} ({error.strerror}). Choose another with --port."
             ) from None
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    command += ["--workers", "1", "--uvicorn-opts", "--log-level warning"]
+    command += ["--workers", "1"]
+    if _runs_on_uvicorn():
+        command += ["--uvicorn-opts", "--log-level warning"]
     if database := sqlite_file(uri):
         command += ["--default-artifact-root", artifact_root(database)]
     # The job runner starts several more processes, for features that no run of ours uses.
@@ -54,3 +59,10 @@ def server_command(port: int) -> tuple[list[str], dict[str, str]]:
     environment["MLFLOW_BACKEND_STORE_URI"] = uri
     environment["MLFLOW_REGISTRY_STORE_URI"] = os.environ.get("MLFLOW_REGISTRY_URI", uri)
     return command, environment
+
+
+def _runs_on_uvicorn() -> bool:
+    """Say whether this MLflow's server takes uvicorn's options; the early 3.x ones do not."""
+    from mlflow.cli import server
+
+    return any(option.name == "uvicorn_opts" for option in server.params)

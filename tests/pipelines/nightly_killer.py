@@ -17,6 +17,8 @@ import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import configure_mappers
 
+import fairrec.tracking._policy  # noqa: F401
+from fairrec import FairAssortmentPolicy, read_log
 from pipelines import nightly
 
 FILES = ("policy.json", "MLmodel", "served.json")
@@ -55,7 +57,7 @@ def die_at(last, pipe):
 def main():
     report = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
-    nightly.fit(sys.argv[1:2])
+    FairAssortmentPolicy().fit(read_log(sys.argv[1]))
     configure_mappers()
     for line in sys.stdin:
         reader, writer = os.pipe()

@@ -12,6 +12,8 @@ from click.testing import CliRunner
 
 from fairrec import FairAssortmentPolicy, SegmentedPolicy
 from fairrec.tracking import registered_policy
+from fairrec.tracking.checks import CHECKS
+from fairrec.tracking.promotion import compare, replay
 from pipelines import nightly
 from tests.tracking.support import new_store, segmented_policy, shop, single_policy
 
@@ -68,17 +70,17 @@ def test_each_kind_of_bad_night_is_recorded_but_not_served(client):
     for check, arguments in nights.items():
         result = night(*arguments, "--out", "served.json")
         assert result.exit_code == 3
-        assert f"FAIL  {nightly.CHECKS[check][1]}" in result.stdout
+        assert f"FAIL  {CHECKS[check][1]}" in result.stdout
         run = newest_run(client)
         assert run.data.tags["nightly.passed"] == "False"
-        assert run.data.metrics[f"nightly.{check}"] > nightly.CHECKS[check][0]
+        assert run.data.metrics[f"nightly.{check}"] > CHECKS[check][0]
     assert len(client.search_model_versions()) == in_service(client) == 1
     assert Path("served.json").read_bytes() == served
     assert night(log, "-k", "2", "--max-revenue-drop", "1").exit_code == 0
 
 
 def test_a_wide_gap_fails_even_the_first_night():
-    checks = nightly.compare(None, SimpleNamespace(gap_=0.02), {"gap": 0.01})
+    checks = compare(None, SimpleNamespace(gap_=0.02), {"gap": 0.01})
     assert [check.passed for check in checks] == [False]
 
 
@@ -112,11 +114,11 @@ def test_replay_prices_the_old_lists_with_the_new_weights():
     old, parts = single_policy(), segmented_policy()
     new = parts.policies_["DE"].replan(sold_out=["NA"])
     lost = old.exposure_["NA"] / old.exposure_.sum()
-    assert nightly.replay(old, new) == pytest.approx((earned(old, new), lost))
-    assert nightly.replay(parts, new)[0] == pytest.approx(earned(parts.pooled_, new))
+    assert replay(old, new) == pytest.approx((earned(old, new), lost))
+    assert replay(parts, new)[0] == pytest.approx(earned(parts.pooled_, new))
     by_segment = pd.Series({name: earned(old, each) for name, each in parts.policies_.items()})
-    assert nightly.replay(old, parts) == pytest.approx((by_segment @ parts.shares_, 0))
-    assert nightly.replay(parts, parts) == pytest.approx((parts.revenue_, 0))
+    assert replay(old, parts) == pytest.approx((by_segment @ parts.shares_, 0))
+    assert replay(parts, parts) == pytest.approx((parts.revenue_, 0))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has loaded NumPy")

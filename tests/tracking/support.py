@@ -11,6 +11,7 @@ import sys
 import time
 from pathlib import Path
 
+import mlflow
 import pandas as pd
 import pytest
 import requests
@@ -79,6 +80,13 @@ def artifact(client, run_id, name):
 
 def table(client, run_id, name):
     return pd.read_parquet(artifact(client, run_id, name))
+
+
+def load(client, run_id):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", client.tracking_uri)
+        folder = mlflow.artifacts.download_artifacts(f"runs:/{run_id}/model", dst_path=run_id)
+    return mlflow.pyfunc.load_model(folder), Path(folder)
 
 
 def children(client, run_id):

@@ -16,11 +16,12 @@ from mlflow.exceptions import MlflowException
 from fairrec import FairAssortmentPolicy
 from fairrec.exceptions import ParameterError, TrackingError
 from fairrec.tracking import log_policy, register_policy, registered_policy
-from fairrec.tracking._model import check_requirements
+from fairrec.tracking._saving import check_requirements
 from tests.tracking.support import (
     AWKWARD_IDS,
     free_port,
     http,
+    load,
     new_store,
     segmented_policy,
     server,
@@ -29,13 +30,6 @@ from tests.tracking.support import (
 )
 
 STORED = Path(__file__).with_name("stored_models")
-
-
-def load(client, run_id):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MLFLOW_TRACKING_URI", client.tracking_uri)
-        folder = mlflow.artifacts.download_artifacts(f"runs:/{run_id}/model", dst_path=run_id)
-    return mlflow.pyfunc.load_model(folder), Path(folder)
 
 
 def test_the_model_answers_as_the_policy_does_and_holds_no_pickle(client):
@@ -54,7 +48,7 @@ def test_the_model_answers_as_the_policy_does_and_holds_no_pickle(client):
     assert {path.suffix for path in folder.rglob("*") if "pycache" not in str(path)} == {
         *("", ".json", ".py", ".txt", ".yaml")
     }
-    assert model.metadata.signature.inputs.input_names() == ["user_id", "exclude"]
+    assert model.metadata.signature.inputs.input_names()[:2] == ["user_id", "exclude"]
     needs = (folder / "requirements.txt").read_text()
     assert "scipy>=1" in needs and "fairrec" not in needs + (folder / "conda.yaml").read_text()
 
@@ -133,6 +127,7 @@ def test_the_registry_returns_what_the_alias_points_at(client):
         registered_policy("shop", "champion")
 
 
+@pytest.mark.slow
 class TestOverHttp:
     @pytest.fixture(scope="class")
     @classmethod

@@ -12,13 +12,14 @@ from mlflow import MlflowClient
 from mlflow.utils.validation import _validate_metric_name
 
 from fairrec.exceptions import TrackingError
-from fairrec.tracking.run import safe_key, tracked_run
+from fairrec.tracking import tracked_run
+from fairrec.tracking.keys import safe_key
 from tests.tracking.support import new_store, table
 
 FIRST_RUN = """
 import os, signal, sys
 from sqlalchemy import Engine, event
-from fairrec.tracking.run import tracked_run
+from fairrec.tracking import tracked_run
 
 @event.listens_for(Engine, "after_cursor_execute")
 def die(connection, cursor, statement, *_):
