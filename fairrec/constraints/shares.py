@@ -48,10 +48,13 @@ class Shares:
         """
         return multipliers - self.most_charged(multipliers) * self.quality
 
+    def rate(self, multipliers: np.ndarray) -> float:
+        """Return the part of the multipliers, per unit of quality, that is a charge on M."""
+        return self._most_charged_outcomes(multipliers)[1]
+
     def slope(self, multipliers: np.ndarray, outcomes: np.ndarray) -> float:
         """Return how fast the bound rises as the floor falls."""
-        rate = self._most_charged_outcomes(multipliers)[1]
-        rewards = np.maximum(rate * self.quality - multipliers, 0)
+        rewards = np.maximum(self.rate(multipliers) * self.quality - multipliers, 0)
         return float(rewards @ self.margins * (self.quality @ outcomes))
 
     def _most_charged_outcomes(self, multipliers: np.ndarray) -> tuple[np.ndarray, float]:

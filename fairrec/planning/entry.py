@@ -1,11 +1,13 @@
 """The entry points."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from fairrec._core.seeds import Seed
 from fairrec.exceptions import ParameterError
+from fairrec.planning.bisection import naming_the_largest_floor
 from fairrec.planning.deadline import Progress
-from fairrec.planning.feasible_limits import naming_the_largest_floor
+from fairrec.planning.feasible_limits import tightest_feasible
 from fairrec.planning.markets import Markets
 from fairrec.planning.options import DEFAULT_OPTIONS, Method, OracleName, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
@@ -82,6 +84,6 @@ def solve_jointly(
     the overall bound.
     """
     planner = Planner(options, progress)
-    with naming_the_largest_floor(markets):
+    with naming_the_largest_floor(markets.rules, partial(tightest_feasible, markets)):
         incumbent = planner.run(markets.program(), warm_starts)
     return planner.finish(incumbent, markets.problems)

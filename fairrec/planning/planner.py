@@ -19,7 +19,7 @@ from fairrec.planning.deadline import Deadline, Progress
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.feasibility import check_floors
 from fairrec.planning.lp.incumbent import TOLERANCE, Incumbent
-from fairrec.planning.lp.program import Prices, Program
+from fairrec.planning.lp.program import Program
 from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
 from fairrec.planning.oracles.registry import named_oracle
@@ -74,20 +74,22 @@ class Planner:
 
     def finish(self, incumbent: Incumbent, problems: Sequence[Problem]) -> list[Solution]:
         """Return the answer, with a warning if it is short of what was asked."""
+        incumbent.drop_slivers()
+        solutions = _solutions(incumbent, problems[0])
+        self.warn_if_short(incumbent.reported_gap, self.aim(incumbent.program))
+        return solutions
+
+    def warn_if_short(self, gap: float, aim: float) -> None:
         if self.deadline.expired:
-            cause, wanted = "the time limit was reached", self.aim(incumbent.program)
+            cause, wanted = "the time limit was reached", aim
         else:
             cause = "planning could go no further"
             wanted = self.tol or (PROMISED_GAP if self.oracle is None else 1.0)
-        incumbent.drop_slivers()
-        solutions = _solutions(incumbent, problems[0])
-        if incumbent.reported_gap > wanted:
+        if gap > wanted:
             warn_caller(
-                f"{cause}; the policy is fair, and proven within {100 * incumbent.gap:.3g}% of "
-                "the optimum",
+                f"{cause}; the policy is fair, and proven within {100 * gap:.3g}% of the optimum",
                 GapWarning,
             )
-        return solutions
 
 
 def _solutions(incumbent: Incumbent, first: Problem) -> list[Solution]:
@@ -99,7 +101,9 @@ def _solutions(incumbent: Incumbent, first: Problem) -> list[Solution]:
         raise SolverError("planning ended without an answer that passes verification")
     exposure, market_share = program.marginals(mixture)
     overall, measure = program.totals(mixture), first._items.measure()
-    prices, unit_prices = _prices(incumbent, *overall)
+    prices, unit_prices = program.reported_prices(
+        incumbent.prices or program.no_prices(), program.shares @ program.weights, *overall
+    )
     headroom = max(incumbent.bound - incumbent.revenue, 0.0)
     order = np.argsort(-mixture.probabilities, kind="stable")
     found = []
@@ -126,20 +130,6 @@ def _solutions(incumbent: Incumbent, first: Problem) -> list[Solution]:
             )
         )
     return found
-
-
-def _prices(
-    incumbent: Incumbent, exposure: np.ndarray, market_share: np.ndarray
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the price of a showing of each item, and each constraint's prices for its units."""
-    program = incumbent.program
-    prices = incumbent.prices or Prices([np.zeros(len(rows)) for rows in program.families], 0.0)
-    showing, choice = program.item_prices(prices)
-    # An item that is never shown is taken to join a list of the usual weight.
-    chosen = program.shares @ program.weights * (1 - market_share.sum())
-    chosen = np.divide(market_share, exposure, out=chosen / (1 + chosen), where=exposure > 0)
-    by_unit = zip(program.families, prices.multipliers, strict=True)
-    return showing + choice * chosen, {rows.setting: -own / rows.scale for rows, own in by_unit}
 
 
 def _oracle(options: SolverOptions) -> Oracle | None:

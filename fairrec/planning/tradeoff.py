@@ -5,6 +5,7 @@ answer's prices bound the optimum at every δ by a straight line. In a floor it 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import gcd
 from typing import NamedTuple
 
@@ -12,16 +13,15 @@ import numpy as np
 
 from fairrec._core.checks import number
 from fairrec._core.threads import one_blas_thread
-from fairrec._core.warn import warn_caller
 from fairrec.constraints.base import FairnessLimit
 from fairrec.constraints.delta import Delta
 from fairrec.constraints.kinds import fairness_limit, replaced
-from fairrec.exceptions import GapWarning, InfeasibleError
 from fairrec.planning._routes import SMALL
 from fairrec.planning._ties import least_disparity_of_best
+from fairrec.planning.budget import BudgetSearch, Probe
 from fairrec.planning.deadline import Progress
 from fairrec.planning.entry import solve
-from fairrec.planning.feasible_limits import kept_by, program_at, tightest_feasible
+from fairrec.planning.feasible_limits import program_at, tightest_feasible
 from fairrec.planning.levels._route import offer_between
 from fairrec.planning.lp.head_start import FEW
 from fairrec.planning.lp.incumbent import Incumbent
@@ -30,8 +30,6 @@ from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
 from fairrec.planning.planner import Planner, WarmStart
 from fairrec.planning.problem import Problem, with_rules
 from fairrec.planning.solution import Solution
-
-MAX_PROBES = 40
 
 
 class Bought(NamedTuple):
@@ -58,10 +56,10 @@ def delta_max(problem: Problem) -> float:
     if not free.families and (disparity := least_disparity_of_best(problem)) is not None:
         return disparity
     planner = Planner()
-    high = planner.run(free)
+    high = _probe(planner.run(free), planner)
     if planner.aim(program_at(markets, equal)) > 1e-9:
-        return _kept(markets, equal, high).value
-    return _tightest_earning(markets, equal, high.revenue, high, planner, [])[0].value
+        return equal.tightest_kept(problem._items, *high.totals).value
+    return _search(markets, equal, planner).earning(high.revenue, high)[0].value
 
 
 def within_budget(
@@ -78,17 +76,8 @@ def within_budget(
     free = program_at(markets, limit.at_looseness(np.inf))
     best = free.revenue(free.unconstrained)
     high = (planner if free.families else Planner()).run(free)
-    target = (1 - loss) * best
-    if high.revenue < target * (1 - 1e-9):
-        raise InfeasibleError(
-            f"max_revenue_loss={loss:g} cannot be met at any {setting}: the other constraints "
-            f"already cost {1 - high.revenue / best:.4%} of revenue"
-        )
-    limit, incumbent = _tightest_earning(markets, limit, target, high, planner, warm_starts)
-    if planner.deadline.expired:
-        tighter = "smaller" if isinstance(limit, Delta) else "larger"
-        message = f"the time limit was reached; a {tighter} {setting} may be within the budget too"
-        warn_caller(message, GapWarning)
+    search = _search(markets, limit, planner, warm_starts)
+    limit, incumbent = search.within(loss, best, _probe(high, planner))
     problems = markets.under(replaced(markets.rules, limit)).problems
     return Bought(limit, planner.finish(incumbent, problems))
 
@@ -130,24 +119,15 @@ def sweep(
     return [solutions[value] for value in values]
 
 
-def _tightest_earning(
-    markets: Markets,
-    limit: FairnessLimit,
-    target: float,
-    high: Incumbent,
-    planner: Planner,
-    starts: Sequence[WarmStart],
-) -> tuple[FairnessLimit, Incumbent]:
-    """Find the least looseness that earns the target, by Newton's method from below.
-
-    ``high`` earns it already. On an exact solve in δ each step stays at or below the answer, and
-    the last lands on it. Otherwise the search aims a little above the target and keeps a bracket.
-    """
-    top = _kept(markets, limit, high).looseness
-    low = looseness = min(tightest_feasible(markets, limit.setting).looseness, top)
+def _search(
+    markets: Markets, limit: FairnessLimit, planner: Planner, starts: Sequence[WarmStart] = ()
+) -> BudgetSearch[Incumbent]:
+    """Return the search in which each solve starts from the one before."""
     relaxed = None
-    for probe in range(MAX_PROBES):
-        program = program_at(markets, limit.at_looseness(looseness))
+
+    def solve_at(trial: FairnessLimit) -> Probe[Incumbent]:
+        nonlocal relaxed, starts
+        program = program_at(markets, trial)
         found = Incumbent(program, planner.deadline)
         found.relaxed = relaxed
         relaxed = planner.improve(found, starts).relaxed
@@ -155,36 +135,14 @@ def _tightest_earning(
         columns = found.mixture.columns
         few = len(np.unique(columns.items)) <= SMALL
         starts = [columns[columns.market == at].tuples() for at in program.markets] if few else []
-        leeway = min(found.gap, planner.aim(program)) / 8 * target
-        slope = _slope(found, limit.setting)
-        if found.revenue >= target * (1 - 1e-10):
-            top, high = looseness, found
-            # Revenue can be flat in a floor, and a tighter one may then earn the same.
-            landed = found.revenue <= target * (1 + 1e-10) + 2 * leeway
-            if probe == 0 or (landed and (slope > 0 or isinstance(limit, Delta))):
-                break
-        else:
-            low = looseness
-        if planner.deadline.expired or top - low <= 1e-9 * top:
-            break
-        looseness += (target + leeway - found.revenue) / slope if slope > 0 else np.inf
-        exact = isinstance(limit, Delta) and not leeway > 1e-9 * target
-        if exact and slope > 0 and looseness >= top * (1 - 1e-9):
-            break
-        if not low < looseness < top:
-            looseness = (low + top) / 2
-    return limit.at_looseness(top), high
+        return _probe(found, planner)
+
+    items, tightest = markets.problems[0]._items, partial(tightest_feasible, markets)
+    return BudgetSearch(limit, items, planner.deadline, solve_at, tightest)
 
 
-def _slope(incumbent: Incumbent, setting: str) -> float:
-    """Return how fast the proven bound rises with the setting's looseness."""
-    program, prices, mixture = incumbent.program, incumbent.prices, incumbent.mixture
-    if prices is None or mixture is None:
-        return 0.0
-    families = zip(program.families, prices.multipliers, program.outcomes(mixture), strict=True)
-    return sum(rows.slope(own, y) for rows, own, y in families if rows.setting == setting)
-
-
-def _kept(markets: Markets, limit: FairnessLimit, incumbent: Incumbent) -> FairnessLimit:
-    assert incumbent.mixture is not None
-    return kept_by(markets, limit, incumbent.mixture)
+def _probe(found: Incumbent, planner: Planner) -> Probe[Incumbent]:
+    assert found.mixture is not None
+    program = found.program
+    gap = min(found.gap, planner.aim(program))
+    return Probe(found, found.revenue, gap, program, found.prices, program.totals(found.mixture))

@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 from ortools.linear_solver import pywraplp
 
+from fairrec.constraints.rows import Rows
 from fairrec.exceptions import InfeasibleError, SolverError
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._relaxation import Levels, Marginals
@@ -15,11 +16,11 @@ from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.glop import SETTINGS, Glop, Goal
 from fairrec.planning.lp.incumbent import TOLERANCE
 from fairrec.planning.lp.master import Master, MasterSolution
-from fairrec.planning.lp.program import Program
+from fairrec.planning.lp.program import BaseProgram, Program
 from fairrec.planning.pricing._proof import MAX_NODES
 
 
-def check_floors(program: Program) -> None:
+def check_floors(program: BaseProgram) -> None:
     """Refuse floors that their margins have raised past the whole outcome, or past the cap."""
     for rows in program.families:
         if rows.shares is not None and rows.shares.floor > rows.shares.largest_floor * (1 + 1e-12):
@@ -36,13 +37,17 @@ def feasible_start(program: Program) -> Mixture:
         band = program.families[0]
         delta = float(band.upper[0] * band.scale)
         if needed > delta + TOLERANCE / 2 * program.outcomes(mixture)[0].max() * band.scale:
-            shown = Context(prec=6, rounding=ROUND_CEILING).create_decimal(needed)
             raise InfeasibleError(
                 f"delta={delta:g} cannot hold together with {_obstacles(program)}; "
-                f"the smallest delta that can is {float(shown):g}",
+                f"the smallest delta that can is {rounded_up(needed):g}",
                 needed,
             )
     return mixture
+
+
+def rounded_up(delta: float) -> float:
+    """Round for a message, so that the number shown can hold too."""
+    return float(Context(prec=6, rounding=ROUND_CEILING).create_decimal(delta))
 
 
 def smallest_feasible_delta(program: Program) -> tuple[Mixture, float]:
@@ -59,7 +64,8 @@ def smallest_feasible_delta(program: Program) -> tuple[Mixture, float]:
         )
         raise InfeasibleError(
             f"no distribution over assortments of at most {program.k} items meets "
-            f"{_obstacles(program)}{whatever}{_overbooked(program)}"
+            f"{_obstacles(program)}{whatever}"
+            + overbooked(program.families, program.k, program.min_size)
         )
     if not program.has_item_band:
         return mixture, 0.0
@@ -162,12 +168,11 @@ def _obstacles(program: Program) -> str:
     return " and ".join(dict.fromkeys(names))
 
 
-def _overbooked(program: Program) -> str:
-    limits = program.families[-1]
-    if not limits.is_fixed:
-        return ""
-    if limits.lower.sum() > program.k:
-        return f": min_exposure adds up to {limits.lower.sum():g} items a list"
-    if limits.upper.sum() < program.min_size:
-        return f": max_exposure adds up to only {limits.upper.sum():g} items a list"
+def overbooked(families: list[Rows], most: float, least: float) -> str:
+    """Say so if the exposure limits add up to more or less than one list gives."""
+    for limits in (rows for rows in families if rows.is_fixed):
+        if limits.lower.sum() > most:
+            return f": min_exposure adds up to {limits.lower.sum():g} items a list"
+        if limits.upper.sum() < least:
+            return f": max_exposure adds up to only {limits.upper.sum():g} items a list"
     return ""

@@ -7,10 +7,12 @@ from itertools import chain
 import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
+from fairrec.constraints.rows import Rows
 from fairrec.constraints.shares import Shares
 from fairrec.planning.deadline import Deadline
-from fairrec.planning.lp.program import Program
+from fairrec.planning.lp.program import BaseProgram, Prices
 
+_STEEPEST = 1e3
 _TIGHT = "primal_feasibility_tolerance:1e-10 dual_feasibility_tolerance:1e-10"
 # GLOP starts from its last basis only with presolve and scaling off. It also gives up on some
 # feasible programs, which other settings then solve.
@@ -32,7 +34,7 @@ class Goal(Enum):
 
 class Glop:
     def __init__(
-        self, program: Program, goal: Goal, shrink: list[np.ndarray] | None = None
+        self, program: BaseProgram, goal: Goal, shrink: list[np.ndarray] | None = None
     ) -> None:
         """``shrink`` holds a factor for each row of each family, by which it is multiplied."""
         self.solver = solver = pywraplp.Solver.CreateSolver("GLOP")
@@ -46,8 +48,9 @@ class Glop:
         self._outcomes: dict[int, list[pywraplp.Variable]] = {}
         self.pair_rows: dict[int, dict[tuple[int, int], pywraplp.Constraint]] = {}
         self._program = program
+        self._shrink = shrink or [np.ones(len(rows)) for rows in program.families]
         for family, rows in enumerate(program.families):
-            factors = np.ones(len(rows)) if shrink is None else shrink[family]
+            factors = self._shrink[family]
             minus = (-factors).tolist()
             upper = rows.upper if rows.is_band or rows.is_fixed else rows.lower
             limits = (rows.lower * factors).tolist(), (upper * factors).tolist()
@@ -127,6 +130,35 @@ class Glop:
         self.solver.FillSolutionResponseProto(response)
         return np.array(response.variable_value)
 
+    def hold_floors(self, touched: list[np.ndarray]) -> None:
+        """Fix a band's floor at 0 until each of its units is ``touched``: in some column."""
+        for family, floor in self.floors.items():
+            floor.SetUb(np.inf if touched[family].all() else 0)
+
+    def prices(self, unit: float, touched: list[np.ndarray]) -> Prices:
+        """Read the duals, where the objective counts revenue in multiples of ``unit``."""
+        multipliers, allowance = [], 0.0
+        for family, rows in enumerate(self._program.families):
+            if rows.pairs is not None:
+                own = np.zeros(len(rows))
+                for (i, j), row in self.pair_rows[family].items():
+                    dual = max(row.dual_value(), 0) * unit
+                    own[i] += dual
+                    own[j] -= dual
+                    allowance += dual * rows.pairs[i, j]
+            else:
+                own = np.sum([duals(handles) for handles in self.handles(family)], axis=0) * unit
+                own *= self._shrink[family]
+                if rows.is_band and (untouched := ~touched[family]).any():
+                    # Units in no column hold the floor at zero. GLOP would give one of them the
+                    # whole reward for lifting it, and pricing would find one unit a round.
+                    own[untouched] = 0
+                    own[untouched] = -max(own.sum(), 0) / untouched.sum()
+                own = rows.balanced(own)
+                allowance += rows.allowance(own)
+            multipliers.append(own)
+        return Prices(multipliers, allowance)
+
     def _add_violated_pairs(self) -> bool:
         violated = []
         for family, variables in self._outcomes.items():
@@ -146,3 +178,18 @@ class Glop:
             row.SetCoefficient(self._outcomes[family][i], 1)
             row.SetCoefficient(self._outcomes[family][j], -1)
         return bool(violated)
+
+
+def shrink_factors(rows: Rows) -> np.ndarray:
+    """Return factors that keep each row's coefficients at most `_STEEPEST`.
+
+    A unit of next to no quality has huge ones. Scaling its columns down alone would hide their
+    revenue, and scaling its row down alone would hide its limits, under GLOP's tolerances.
+    """
+    steepest = np.full(len(rows), _STEEPEST)
+    np.maximum.at(steepest, rows.unit, rows.per_choice + rows.per_showing)
+    return _STEEPEST / steepest
+
+
+def duals(rows: list[pywraplp.Constraint]) -> np.ndarray:
+    return np.array([row.dual_value() for row in rows])

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from fairrec.constraints.rows import Rows
 from fairrec.exceptions import SolverError
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.lp.columns import Columns, Mixture
-from fairrec.planning.lp.glop import SETTINGS, Glop, Goal
+from fairrec.planning.lp.glop import SETTINGS, Glop, Goal, duals, shrink_factors
 from fairrec.planning.lp.program import Prices, Program
-
-_STEEPEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +30,7 @@ class MasterSolution:
 class Master:
     def __init__(self, program: Program, goal: Goal = Goal.REVENUE) -> None:
         self.program = program
-        self._shrink = [_shrink(rows) for rows in program.families]
+        self._shrink = [shrink_factors(rows) for rows in program.families]
         self._lp = Glop(program, goal, self._shrink)
         self._mass_rows = [self._lp.solver.Constraint(1, 1) for _ in program.markets]
         self._columns = program.nothing()[:0]
@@ -81,8 +78,7 @@ class Master:
         self, deadline: Deadline, accept: Callable[[Mixture], bool] = lambda _: True
     ) -> MasterSolution | None:
         """Solve, with other settings if the answer is not accepted. None if time runs out."""
-        for family, floor in self._lp.floors.items():
-            floor.SetUb(np.inf if self._touched[family].all() else 0)
+        self._lp.hold_floors(self._touched)
         for settings in SETTINGS:
             if self._lp.solve(settings, deadline) == pywraplp.Solver.OPTIMAL:
                 solution = self._read()
@@ -121,43 +117,7 @@ class Master:
         amounts = lp.values()[self._variables]
         used = amounts > 1e-13
         mixture = Mixture.scaled(self._columns[used], (amounts * self._scales)[used])
-        multipliers, allowance = [], 0.0
-        for family, rows in enumerate(self.program.families):
-            if rows.pairs is not None:
-                own = np.zeros(len(rows))
-                for (i, j), row in lp.pair_rows[family].items():
-                    dual = max(row.dual_value(), 0) * unit
-                    own[i] += dual
-                    own[j] -= dual
-                    allowance += dual * rows.pairs[i, j]
-            else:
-                own = np.sum([_duals(handles) for handles in lp.handles(family)], axis=0) * unit
-                own *= self._shrink[family]
-                if rows.is_band and (untouched := ~self._touched[family]).any():
-                    # Units in no column hold the floor at zero. GLOP would give one of them the
-                    # whole reward for lifting it, and pricing would find one unit a round.
-                    own[untouched] = 0
-                    own[untouched] = -max(own.sum(), 0) / untouched.sum()
-                own = rows.balanced(own)
-                allowance += rows.allowance(own)
-            multipliers.append(own)
-        thresholds = _duals(self._mass_rows) * unit / self.program.shares
+        thresholds = duals(self._mass_rows) * unit / self.program.shares
         value = lp.objective.Value() * unit
-        return MasterSolution(
-            self.program, mixture, value, Prices(multipliers, allowance), thresholds
-        )
-
-
-def _shrink(rows: Rows) -> np.ndarray:
-    """Return factors that keep each row's coefficients at most `_STEEPEST`.
-
-    A unit of next to no quality has huge ones. Scaling its columns down alone would hide their
-    revenue, and scaling its row down alone would hide its limits, under GLOP's tolerances.
-    """
-    steepest = np.full(len(rows), _STEEPEST)
-    np.maximum.at(steepest, rows.unit, rows.per_choice + rows.per_showing)
-    return _STEEPEST / steepest
-
-
-def _duals(rows: list[pywraplp.Constraint]) -> np.ndarray:
-    return np.array([row.dual_value() for row in rows])
+        prices = lp.prices(unit, self._touched)
+        return MasterSolution(self.program, mixture, value, prices, thresholds)

@@ -34,8 +34,48 @@ class Prices:
         )
 
 
+class BaseProgram:
+    """What follows from the families of rows alone, whatever lists they are rows of."""
+
+    families: list[Rows]
+
+    @property
+    def n_items(self) -> int:
+        raise NotImplementedError
+
+    def prices(self, multipliers: list[np.ndarray]) -> Prices:
+        """Complete multipliers on bands and limits (not on pairs) to a point of the dual."""
+        balanced = list(map(Rows.balanced, self.families, multipliers))
+        return Prices(balanced, sum(map(Rows.allowance, self.families, balanced)))
+
+    def item_prices(self, prices: Prices) -> tuple[np.ndarray, np.ndarray]:
+        """Return what the rows pay for one showing of each item, and for one choice."""
+        showing, choice = np.zeros((2, self.n_items))
+        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
+            showing -= rows.per_showing * multipliers[rows.unit]
+            choice -= rows.per_choice * multipliers[rows.unit]
+        return showing, choice
+
+    def reported_prices(
+        self, prices: Prices, weights: np.ndarray, exposure: np.ndarray, market_share: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Return the price of a showing of each item, and each constraint's prices for its units.
+
+        ``weights`` are the items' usual ones.
+        """
+        showing, choice = self.item_prices(prices)
+        # An item that is never shown is taken to join a list of the usual weight.
+        chosen = weights * (1 - market_share.sum())
+        chosen = np.divide(market_share, exposure, out=chosen / (1 + chosen), where=exposure > 0)
+        by_unit = zip(self.families, prices.multipliers, strict=True)
+        return showing + choice * chosen, {rows.setting: -own / rows.scale for rows, own in by_unit}
+
+    def no_prices(self) -> Prices:
+        return Prices([np.zeros(len(rows)) for rows in self.families], 0.0)
+
+
 @dataclass(frozen=True, eq=False)
-class Program:
+class Program(BaseProgram):
     """One or more markets, each with its own assortments, tied together by families of rows."""
 
     shares: np.ndarray
@@ -161,19 +201,6 @@ class Program:
         """Return each family's outcomes."""
         totals = self.totals(mixture)
         return [rows.outcomes(*totals) for rows in self.families]
-
-    def prices(self, multipliers: list[np.ndarray]) -> Prices:
-        """Complete multipliers on bands and limits (not on pairs) to a point of the dual."""
-        balanced = list(map(Rows.balanced, self.families, multipliers))
-        return Prices(balanced, sum(map(Rows.allowance, self.families, balanced)))
-
-    def item_prices(self, prices: Prices) -> tuple[np.ndarray, np.ndarray]:
-        """Return what the rows pay for one showing of each item, and for one choice."""
-        showing, choice = np.zeros((2, self.n_items))
-        for rows, multipliers in zip(self.families, prices.multipliers, strict=True):
-            showing -= rows.per_showing * multipliers[rows.unit]
-            choice -= rows.per_choice * multipliers[rows.unit]
-        return showing, choice
 
     def pricing(self, prices: Prices, market: int = 0) -> PricingProblem:
         """Return the market's pricing problem, on the items that it offers."""
