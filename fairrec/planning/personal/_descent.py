@@ -1,0 +1,111 @@
+"""Find the prices, and lists that are fair at them, in passes over the users.
+
+The limits are aimed at with a small margin, so that lists which only come near those keep the true
+ones exactly. Stiff springs bring the outcomes to the limits, and soft ones let revenue rise; the
+descent turns the stiffness toward whichever is missing.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from fairrec.planning.lp.program import Prices
+from fairrec.planning.personal._incumbent import BestPlan
+from fairrec.planning.personal._penalty import Penalty
+from fairrec.planning.personal._steps import Pass, Start, collect
+from fairrec.planning.personal.infeasible import refute
+from fairrec.planning.personal.users import UserLists
+
+STIFFNESS = 0.3
+"""At first, in multiples of the revenue of a showing."""
+SOFTEST, STIFFEST = 0.05, 300.0
+LEARNING_RATE = 0.6
+WIDEST_MARGIN = 0.02
+PASSES_A_BOUND = 6
+PATIENCE = 60
+"""Passes after which to stop, if they have not brought the aim a tenth nearer."""
+MOST_CELLS = 20_000_000
+"""Users are split into parts only until a pass looks at this many candidates."""
+
+
+class Descent:
+    def __init__(self, best: BestPlan, prices: Prices, random: np.random.Generator) -> None:
+        self._best, self._random = best, random
+        program = self._program = best.program
+        census, attention = program.census, float(program.slots.sum())
+        self._penalty = Penalty(program.families, census.usual_chance, attention)
+        self._penalty.start_from(prices.multipliers)
+        # A plan needs about one list for each row.
+        parts = min(self._penalty.n_rows // 2, MOST_CELLS // int(census.candidates.max()))
+        pricing = program.pricing(prices, best.slack)
+        start = Start(pricing, program.total_traffic, parts, self._penalty.item_rows, census.reach)
+        self._states, results = program.shards.advance(start)
+        self._totals, bound = map(sum, zip(*results, strict=True))
+        best.prove(prices.allowance + bound, prices)
+        self._unit = (best.bound if best.bound > 0 else 1.0) / attention
+        self._stiffness = STIFFNESS
+        self._fair: tuple[float, list[object]] | None = None
+        """The revenue and the shards' states of the best pass that kept the rows."""
+
+    def run(self) -> UserLists:
+        """Offer the best fair lists that were met; return the last lists, fair or not."""
+        best, program = self._best, self._program
+        nearest, patience, passes = np.inf, PATIENCE, 0
+        earlier, was_violated = self._prices(), np.inf
+        while not self._is_done() and patience:
+            passes += 1
+            self._pass()
+            violation = program.violation(self._totals)
+            if passes % PASSES_A_BOUND == 0 or (self._fair is None and best.deadline.expired):
+                prices = self._prices()
+                best.prove(program.bound(prices, best.slack), prices)
+                if self._fair is None and (violation > 0.8 * was_violated or best.bound < 0):
+                    # Multipliers that grow without end point at what cannot hold.
+                    growth = zip(prices.multipliers, earlier.multipliers, strict=True)
+                    refute(program, program.prices([now - then for now, then in growth]))
+                earlier, was_violated = prices, violation
+            shortfall = best.gap_at(program.revenue(self._totals)) / best.aim
+            self._turn(shortfall)
+            distance = max(shortfall, 1) + min(np.log1p(violation * 1e4), 1e3 * violation + 5)
+            nearest, patience = (
+                (distance, PATIENCE) if distance < 0.95 * nearest else (nearest, patience - 1)
+            )
+        best.rounds += passes
+        last = self._lists(self._states)
+        if self._fair is not None:
+            best.offer(last if self._fair[1] is self._states else self._lists(self._fair[1]))
+        return last
+
+    def _is_done(self) -> bool:
+        best, revenue = self._best, self._program.revenue(self._totals)
+        is_better = self._fair is None or revenue > self._fair[0]
+        if is_better and self._program.violation(self._totals) <= 1e-12:
+            self._fair = revenue, self._states
+            best.report(revenue)
+        if self._fair is None:
+            return False
+        return best.deadline.expired or best.gap_at(self._fair[0]) <= 0.9 * best.aim
+
+    def _pass(self) -> None:
+        best, program, penalty = self._best, self._program, self._penalty
+        penalty.stiffness = self._stiffness * self._unit
+        penalty.margin = WIDEST_MARGIN
+        if best.bound > 0 and not best.deadline.expired and (cost := penalty.cost_of_margin()):
+            penalty.margin = min(0.35 * best.aim * best.bound / cost, WIDEST_MARGIN)
+        pricing = program.pricing(program.no_prices(), best.slack)
+        step = Pass(pricing, penalty.rows(self._totals), int(self._random.integers(2**63)))
+        self._states, totals = program.shards.advance(step, self._states)
+        self._totals = sum(totals)
+        penalty.learn(self._totals, LEARNING_RATE)
+
+    def _turn(self, shortfall: float) -> None:
+        """``shortfall`` is how far revenue is below the bound, in multiples of the aim."""
+        factor = 1.3 if self._best.deadline.expired else 1.06 if shortfall < 0.75 else 0.96
+        self._stiffness = min(max(factor * self._stiffness, SOFTEST), STIFFEST)
+
+    def _prices(self) -> Prices:
+        return self._program.prices(self._penalty.multipliers())
+
+    def _lists(self, states: list[object]) -> UserLists:
+        step = partial(collect, self._program.slots)
+        return UserLists.joined(self._program.shards.advance(step, states)[1])

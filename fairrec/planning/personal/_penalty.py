@@ -1,0 +1,138 @@
+"""The rows as an augmented Lagrangian: a multiplier that is remembered, plus a spring.
+
+Every form but pairs is a lower and an upper limit on each outcome, once one number is known for the
+family: a band's floor, or the mean that shares are multiples of. That number is called its level.
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fairrec.constraints.rows import Rows
+from fairrec.planning.personal._sweep import PenaltyRows
+
+_SIDES = np.array([[-1.0], [1.0]])
+
+
+class _Limits:
+    """One family's limits, ``fixed + slopes × level``. Arrays have a lower and an upper row."""
+
+    def __init__(self, rows: Rows, chance: np.ndarray, attention: float) -> None:
+        """``chance`` is each item's usual chance of being chosen when it is shown."""
+        self.rows = rows
+        per_showing = rows.per_showing + rows.per_choice * chance
+        step = np.bincount(rows.unit, per_showing) / np.bincount(rows.unit)
+        step[step == 0] = step.max() or 1.0
+        # Every unit's outcome, if the lists' attention were spread so that all got the same.
+        even = attention / (1 / step).sum()
+        self.terms = [(rows.unit, rows.per_choice, rows.per_showing)]
+        self.fixed = np.array([rows.lower, rows.upper])
+        self.slopes = np.full((2, len(rows)), float(rows.is_band))
+        self.highest_level = rows.highest_floor
+        room = np.array([np.zeros(len(rows)), rows.upper / 2])
+        if (shares := rows.shares) is not None:
+            # One more row ties the level to the mean.
+            parts = shares.quality[rows.unit]
+            mean = np.full(len(parts), len(rows)), parts * rows.per_choice, parts * rows.per_showing
+            self.terms.append(mean)
+            self.slopes = np.array([[*shares.floors, 1], [*np.full(len(rows), shares.cap), 1]])
+            self.fixed, self.highest_level = np.zeros(self.slopes.shape), 1.0
+            step = np.r_[step, even / attention]
+            spare = shares.largest_floor / shares.floor - 1 if shares.floor else 0.0
+            room = even / 2 * np.array([[*shares.floors * spare, 0], [*self.slopes[1, :-1] - 1, 0]])
+        elif rows.is_fixed:
+            room[:] = (rows.upper - rows.lower) / 3
+        usual = self.fixed + self.slopes * even
+        binds = np.array([usual[0] > 0, usual[1] < (1 if rows.is_fixed else np.inf)])
+        self.fixed[~binds] = self.slopes[~binds] = 0
+        self.usual = np.where(binds & (usual > 0), usual, even / 100)
+        self.room = np.where(binds & (usual > 0), room, 0).clip(0)
+        self.springs = binds / (step * self.usual)
+        """At a stiffness of 1, missing a limit by all of it moves a showing's price by 1."""
+        self.remembered = np.zeros(self.fixed.shape)
+
+    def outcomes(self, totals: np.ndarray) -> np.ndarray:
+        size = self.fixed.shape[1]
+        return sum(
+            np.bincount(unit, a * totals[1] + b * totals[0], size) for unit, a, b in self.terms
+        )
+
+    def pulls(self, outcomes: np.ndarray, stiffness: float, margin: float) -> np.ndarray:
+        """Return both sides' multipliers before they are cut at 0, at the level that suits best."""
+        limits = self.fixed - _SIDES * np.minimum(margin * self.usual, self.room)
+        springs = stiffness * self.springs
+        start, fall = self.remembered + springs * (outcomes - limits), springs * self.slopes
+
+        def lift(level: float) -> float:
+            return float((_cut(start - fall * level) * self.slopes).sum())
+
+        level = self.highest_level
+        if lift(0) <= 0:
+            level = 0.0
+        elif lift(level) < 0:
+            level = brentq(lift, 0, level, xtol=1e-14 * level, disp=False)
+        return start - fall * level
+
+    def remember(self, multipliers: np.ndarray) -> None:
+        if (shares := self.rows.shares) is not None:
+            rate = shares.rate(multipliers)
+            multipliers = np.r_[multipliers - rate * shares.quality, rate]
+        self.remembered = _cut(np.array([multipliers, multipliers])) * (self.springs > 0)
+
+    def multipliers(self, sides: np.ndarray) -> np.ndarray:
+        both = sides.sum(axis=0)
+        return both if self.rows.shares is None else both[:-1] + both[-1] * self.rows.shares.quality
+
+
+def _cut(pulls: np.ndarray) -> np.ndarray:
+    return _SIDES * np.maximum(_SIDES * pulls, 0)
+
+
+class Penalty:
+    """``stiffness`` is in revenue for a showing; ``margin`` tightens each limit by that part."""
+
+    def __init__(self, families: list[Rows], chance: np.ndarray, attention: float) -> None:
+        self._families = families
+        self._limits = {
+            at: _Limits(rows, chance, attention)
+            for at, rows in enumerate(families)
+            if rows.pairs is None
+        }
+        self.stiffness, self.margin = 1.0, 0.0
+        terms, first = [], 0
+        for limits in self._limits.values():
+            terms += [(unit + first, a, b) for unit, a, b in limits.terms]
+            first += limits.fixed.shape[1]
+        rows, per_choice, per_showing = map(np.array, zip(*terms, strict=True))
+        self.n_rows, self.item_rows = first, rows.astype(np.uint32)
+        self._terms = self.item_rows, per_choice, per_showing, bool(per_choice.any())
+
+    def start_from(self, multipliers: list[np.ndarray]) -> None:
+        for at, limits in self._limits.items():
+            limits.remember(multipliers[at])
+
+    def rows(self, totals: np.ndarray) -> PenaltyRows:
+        """Return the penalty as the kernel takes it, around these exposures and market shares."""
+        lines, outcomes = [], []
+        for limits in self._limits.values():
+            own, springs = limits.outcomes(totals), self.stiffness * limits.springs
+            starts = limits.pulls(own, self.stiffness, self.margin) - springs * own
+            lines.append(np.column_stack([starts[0], springs[0], starts[1], springs[1]]))
+            outcomes.append(own)
+        return PenaltyRows(np.vstack(lines), np.concatenate(outcomes), *self._terms)
+
+    def learn(self, totals: np.ndarray, rate: float) -> None:
+        """Move the remembered multipliers this part of the way to where the springs pull them."""
+        for limits in self._limits.values():
+            pulled = _cut(limits.pulls(limits.outcomes(totals), self.stiffness, self.margin))
+            limits.remembered += rate * (pulled - limits.remembered)
+
+    def multipliers(self) -> list[np.ndarray]:
+        found = [np.zeros(len(rows)) for rows in self._families]
+        for at, limits in self._limits.items():
+            found[at] = limits.multipliers(limits.remembered)
+        return found
+
+    def cost_of_margin(self) -> float:
+        """Return the revenue that a margin of 1 would cost, at the remembered multipliers."""
+        parts = (abs(it.remembered) * it.usual * (it.room > 0) for it in self._limits.values())
+        return float(sum(map(np.sum, parts)))

@@ -1,0 +1,49 @@
+"""Which methods a problem gets, and in what order."""
+
+import numpy as np
+
+from fairrec.exceptions import InfeasibleError, TooLargeError
+from fairrec.planning._routes import MAX_PAIR_ITEMS
+from fairrec.planning.lp.program import Prices
+from fairrec.planning.personal._descent import Descent
+from fairrec.planning.personal._generation import feasible_lists, generate
+from fairrec.planning.personal._incumbent import BestPlan
+from fairrec.planning.personal.infeasible import check_reach
+
+QUICK_PROGRAM = 400_000
+"""Rows times lists that can move, up to which the final linear program takes about a second."""
+
+
+def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist: bool) -> BestPlan:
+    """Plan from these prices.
+
+    Without ``insist``, a large problem for which the descent finds nothing counts as infeasible.
+    """
+    program = best.program
+    check_reach(program)
+    pairs = [rows for rows in program.families if rows.pairs is not None]
+    if (units := max(map(len, pairs), default=0)) > MAX_PAIR_ITEMS:
+        raise TooLargeError(
+            f"a matrix delta is limited to {MAX_PAIR_ITEMS} items, not {units:,}; use one delta"
+        )
+    lists = program.unconstrained
+    best.prove(program.revenue_scale, program.no_prices())
+    best.offer(lists)
+    if best.gap <= best.aim or not program.families:
+        best.routes.append("no search needed")
+        return best
+    if len(pairs) < len(program.families) and not program.is_small:
+        best.routes.append("descent")
+        lists = Descent(best, prices, random).run()
+    movable = len(lists.items) - len(program.census.traffic)
+    size = movable * sum(map(len, program.families))
+    if best.lists is None and not insist and size > 100 * QUICK_PROGRAM:
+        raise InfeasibleError("no fair lists were found")
+    if best.is_done and (size > QUICK_PROGRAM or best.deadline.expired):
+        return best
+    best.routes.append("linear program")
+    if best.lists is None and not best.program.revenue_scale:
+        feasible_lists(best, lists)
+    else:
+        generate(best, lists)
+    return best
