@@ -1,5 +1,6 @@
 """Solving with a Hessian that has a large block for items and a thin border for the rest."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -7,6 +8,9 @@ from scipy.linalg import cho_factor, cho_solve
 
 # Added to diagonals in proportion, so that rounding cannot make a flat direction negative.
 _JITTER = 1 + 1e-11
+_MOST_CG_STEPS = 200
+
+LinearMap = Callable[[np.ndarray], np.ndarray]
 
 
 class ItemBlock(Protocol):
@@ -51,6 +55,29 @@ class LowRankBlock:
 
     def inverse_diagonal(self) -> np.ndarray:
         return 1 / self._diagonal - np.einsum("ij,ij->i", self._scaled @ self._core, self._scaled)
+
+
+def conjugate_gradients(
+    product: LinearMap, precondition: LinearMap, right: np.ndarray, target: LinearMap
+) -> np.ndarray:
+    """Solve for a vector, or for each column. `target` maps the first error to a tolerable one."""
+    solution, residual, direction = np.zeros_like(right), right, precondition(right)
+    error = (residual * direction).sum(axis=0)
+    tolerable = target(error)
+    for _ in range(_MOST_CG_STEPS):
+        if (error <= tolerable).all():
+            break
+        bent = product(direction)
+        bend = (direction * bent).sum(axis=0)
+        if not (moving := (error > tolerable) & (bend > 0)).any():
+            break
+        length = error / np.where(moving, bend, np.inf)
+        solution += length * direction
+        residual = residual - length * bent
+        preconditioned = precondition(residual)
+        error, previous = (residual * preconditioned).sum(axis=0), error
+        direction = preconditioned + error / np.where(moving, previous, np.inf) * direction
+    return solution
 
 
 def rivalry(pair_sums: np.ndarray) -> np.ndarray:

@@ -90,10 +90,10 @@ def _items_by_slot(slates: Slates, n_items: int, n_slots: int) -> tuple[np.ndarr
     return (table,)
 
 
-def check_decay(tally: LogTotals, now: np.datetime64, notes: list[str]) -> None:
+def check_decay(totals: LogTotals, now: np.datetime64, notes: list[str]) -> None:
     """Warn of a half-life that leaves next to nothing, as one row with a late date makes it."""
-    left, rows = tally.items["trials"].sum(), tally.items["count"].sum()
-    if left < min(rows / 100, 10 * len(tally.items)):
+    left, rows = totals.items["trials"].sum(), totals.items["count"].sum()
+    if left < min(rows / 100, 10 * len(totals.items)):
         warn(
             DataWarning,
             f"With ages measured from {np.datetime_as_string(now, 'm')}, the half-life leaves "
@@ -103,22 +103,22 @@ def check_decay(tally: LogTotals, now: np.datetime64, notes: list[str]) -> None:
         )
 
 
-def check_connected(shards: Shards, tally: LogTotals, notes: list[str]) -> None:
+def check_connected(shards: Shards, totals: LogTotals, notes: list[str]) -> None:
     """Warn of groups of items that no chain of slates joins."""
-    labels = shards.reduce(_roots, _join_roots, len(tally.items))
+    labels = shards.reduce(_roots, _join_roots, len(totals.items))
     firsts, sizes = np.unique(labels, return_counts=True)
-    if tally.unclicked:  # An item that is always shown alone is measured against no click.
+    if totals.unclicked:  # An item that is always shown alone is measured against no click.
         firsts = firsts[sizes > 1]
     if len(firsts) > 1:
         consequence = (
             "Only their rates of no click compare them, which assumes that they had like audiences."
-            if tally.unclicked
+            if totals.unclicked
             else "Every impression has a click, so the log cannot compare weights across groups."
         )
         warn(
             DisconnectedItemsWarning,
             f"The items fall into {len(firsts):,} groups that were never shown together: those of "
-            f"{listed(tally.items.index[firsts])}. {consequence}",
+            f"{listed(totals.items.index[firsts])}. {consequence}",
             notes,
         )
 
@@ -141,7 +141,7 @@ def _join_roots(roots: Sequence[np.ndarray]) -> np.ndarray:
 def check_fit(
     optimum: Optimum,
     curvature: Curvature,
-    tally: LogTotals,
+    totals: LogTotals,
     clicks: np.ndarray,
     alpha: float | None,
     notes: list[str],
@@ -155,9 +155,9 @@ def check_fit(
             notes,
         )
     # With alpha = 0, a utility that is running away ends with next to no curvature.
-    point, items = optimum.point, tally.items.index
+    point, items = optimum.point, totals.items.index
     spread = np.abs(optimum.penalty.residuals(optimum.parameters))
-    runaway = (point.diagonal < 1e-4) & (point.diagonal < 1e-4 * tally.items["trials"].to_numpy())
+    runaway = (point.diagonal < 1e-4) & (point.diagonal < 1e-4 * totals.items["trials"].to_numpy())
     if alpha == 0 and len(items) > 1:
         unknown = curvature.variances(np.zeros_like(optimum.penalty.design)) > 1e4
         runaway |= (clicks == 0) | (not runaway.any() and unknown & (spread > 4))
@@ -172,14 +172,14 @@ def check_fit(
 
 
 def check_features(
-    optimum: Optimum, curvature: Curvature, tally: LogTotals, features: Features, notes: list[str]
+    optimum: Optimum, curvature: Curvature, totals: LogTotals, features: Features, notes: list[str]
 ) -> None:
     """Warn of coefficients that only their weak prior holds in place."""
     names, n = np.array(features.names, dtype=object), len(features.names)
     variances = curvature.covariance.diagonal()[:n]
     # How far each feature moves a utility over its range in the log.
-    spans = np.pad((tally.high - tally.low)[:-1] * (tally.kind != "event"), (0, n))[:n]
-    reach = np.abs(optimum.parameters[len(tally.items) :][:n]) / features.scales * spans
+    spans = np.pad((totals.high - totals.low)[:-1] * (totals.kind != "event"), (0, n))[:n]
+    reach = np.abs(optimum.parameters[len(totals.items) :][:n]) / features.scales * spans
     held_by_prior = variances * optimum.penalty.ridge[:n] > 0.02
     separating = (reach > 6) & (held_by_prior | (variances > 1e3))
     if separating.any():

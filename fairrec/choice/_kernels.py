@@ -151,6 +151,57 @@ def add_pair_product(
 
 
 @kernel
+def add_pair_products(
+    starts: ndarray,
+    item: ndarray,
+    trials: ndarray,
+    chances: ndarray,
+    columns: ndarray,
+    products: ndarray,
+) -> None:
+    """Do as `add_pair_product` for many vectors in one pass."""
+    width = columns.shape[1]
+    mean = np.zeros(width)
+    for t in range(len(trials)):
+        for c in range(width):
+            mean[c] = 0.0
+        for row in range(starts[t], starts[t + 1]):
+            i, chance = item[row], chances[row]
+            for c in range(width):
+                mean[c] += chance * columns[i, c]
+        for row in range(starts[t], starts[t + 1]):
+            i, chance, mass = item[row], chances[row], trials[t] * chances[row]
+            for c in range(width):
+                products[i, c] -= mass * (mean[c] - chance * columns[i, c])
+
+
+@kernel
+def add_noise(
+    starts: ndarray, item: ndarray, trials: ndarray, chances: ndarray, bits: ndarray, noise: ndarray
+) -> None:
+    """Add noise whose covariance is the Hessian among items. Column c is signed by bit c."""
+    width = noise.shape[1]
+    mean = np.zeros(width)
+    for t in range(len(trials)):
+        inside = 0.0
+        for c in range(width):
+            mean[c] = 0.0
+        for row in range(starts[t], starts[t + 1]):
+            inside += chances[row]
+            i, signs, size = item[row], bits[row], np.sqrt(trials[t] * chances[row])
+            for c in range(width):
+                draw = size if signs >> c & 1 else -size
+                mean[c] += draw
+                noise[i, c] += draw
+        # This much of the mean turns the covariance diag(p) into diag(p) − p pᵀ.
+        part = 1.0 / (1.0 + np.sqrt(max(1.0 - inside, 0.0)))
+        for row in range(starts[t], starts[t + 1]):
+            i, share = item[row], part * chances[row]
+            for c in range(width):
+                noise[i, c] -= share * mean[c]
+
+
+@kernel
 def add_pairs(
     starts: ndarray, item: ndarray, trials: ndarray, chances: ndarray, pairs: ndarray
 ) -> None:

@@ -1,5 +1,6 @@
 """The multinomial logit's likelihood and its derivatives, as sums over shards of slates."""
 
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from fairrec.choice._shards import Shards, add
 
 # Up to here, the product of two exponentials neither overflows nor vanishes.
 _SAFE_UTILITY = 200.0
+NOISE_COLUMNS = 16
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Utilities(NamedTuple):
     outside: bool
 
 
-class Point(NamedTuple):
+class Derivatives(NamedTuple):
     """The negative log-likelihood and its derivatives; `Likelihood` supplies the item pairs."""
 
     loss: float
@@ -61,12 +63,12 @@ class Likelihood:
             _observed, add, n_items, len(to_shared)
         )
 
-    def at(self, parameters: np.ndarray) -> Point:
+    def at(self, parameters: np.ndarray) -> Derivatives:
         items, shared = parameters[: self._n], self._to_shared @ parameters[self._n :]
         utilities = Utilities(items, shared, self._outside)
         total, by_item, by_shared = self._shards.reduce(_moments, add, utilities)
         excess = by_item[:, 0] - self.item_clicks
-        return Point(
+        return Derivatives(
             loss=float(total - self.item_clicks @ items - self._shared_clicks @ shared),
             gradient=np.concatenate(
                 [excess, (by_shared[:, 0] - self._shared_clicks) @ self._to_shared]
@@ -78,11 +80,15 @@ class Likelihood:
             utilities=utilities,
         )
 
-    def pair_product(self, point: Point, vector: np.ndarray) -> np.ndarray:
-        """Return `pairs` times a vector, without forming the matrix."""
+    def pair_product(self, point: Derivatives, vector: np.ndarray) -> np.ndarray:
+        """Return `pairs` times a vector or columns, without forming the matrix."""
         return self._shards.reduce(_pair_product, add, point.utilities, vector)[0]
 
-    def pairs(self, point: Point) -> np.ndarray:
+    def noise(self, point: Derivatives, seed: int) -> np.ndarray:
+        """Return `NOISE_COLUMNS` random columns whose covariance is the Hessian among items."""
+        return self._shards.reduce(_noise, add, point.utilities, seed)[0]
+
+    def pairs(self, point: Derivatives) -> np.ndarray:
         """Return the Hessian among items, with zeros on the diagonal: items × items floats."""
         (half,) = self._shards.reduce(_pairs, add, point.utilities)
         return half + half.T
@@ -133,10 +139,23 @@ def _moments(slates: Slates, utilities: Utilities) -> tuple[float, np.ndarray, n
 
 
 def _pair_product(slates: Slates, utilities: Utilities, vector: np.ndarray) -> tuple[np.ndarray]:
-    product = np.zeros(len(vector))
+    product = np.zeros(vector.shape)
     chances = _chances(slates, utilities)[1]
-    _kernels.add_pair_product(slates.starts, slates.item, slates.trials, chances, vector, product)
+    kernel = _kernels.add_pair_product if vector.ndim == 1 else _kernels.add_pair_products
+    kernel(
+        slates.starts, slates.item, slates.trials, chances, np.ascontiguousarray(vector), product
+    )
     return (product,)
+
+
+def _noise(slates: Slates, utilities: Utilities, seed: int) -> tuple[np.ndarray]:
+    noise = np.zeros((len(utilities.items), NOISE_COLUMNS))
+    # Shards must not share a stream, and only their content tells them apart.
+    random = np.random.default_rng([seed, zlib.crc32(np.ascontiguousarray(slates.item).data)])
+    bits = random.integers(2**NOISE_COLUMNS, size=len(slates.item), dtype=np.uint16)
+    chances = _chances(slates, utilities)[1]
+    _kernels.add_noise(slates.starts, slates.item, slates.trials, chances, bits, noise)
+    return (noise,)
 
 
 def _pairs(slates: Slates, utilities: Utilities) -> tuple[np.ndarray]:

@@ -10,6 +10,7 @@ from fairrec.choice import _diagnostics
 from fairrec.choice._curvature import Curvature, rivalry
 from fairrec.choice._likelihood import Likelihood
 from fairrec.choice._newton import Optimum, Penalty, Quadratic, minimise
+from fairrec.choice._sampled import SampledBlock
 from fairrec.choice._shards import OneShard, Shards
 from fairrec.choice.items import Features
 from fairrec.choice.totals import N_SLOTS, Layout, LogTotals, align, one_slate, slot_name
@@ -58,7 +59,7 @@ class Logit:
 
 def fit_logit(
     parts: Shards,
-    tally: LogTotals,
+    totals: LogTotals,
     features: Features,
     *,
     alpha: float | None,
@@ -72,14 +73,14 @@ def fit_logit(
     The parameters are each logged item's utility at its mean features, then the standardised
     coefficients, contrasts among slots, and the mean utility.
     """
-    n, n_features = len(tally.items), len(features.names)
-    outside = tally.kind == "rating" or (tally.kind == "slate" and tally.unclicked > 0)
-    shares = (tally.items["trials"] / tally.items["trials"].sum()).to_numpy()
+    n, n_features = len(totals.items), len(features.names)
+    outside = totals.kind == "rating" or (totals.kind == "slate" and totals.unclicked > 0)
+    shares = (totals.items["trials"] / totals.items["trials"].sum()).to_numpy()
     # Prior weights settle what a log leaves open, so its gaps need no warning.
     alone = log_prior is None or alpha == 0
-    shards, n_varying, slots = _aligned(parts, tally, features, like_threshold, alone, notes)
+    shards, n_varying, slots = _aligned(parts, totals, features, like_threshold, alone, notes)
     # Slot effects average 0 over the log's rows, which is what makes a position neutral.
-    contrasts = null_space(tally.slots[slots][None]) if len(slots) else np.zeros((0, 0))
+    contrasts = null_space(totals.slots[slots][None]) if len(slots) else np.zeros((0, 0))
     at_slots = slice(n_features, n_features + contrasts.shape[1])
     to_shared = np.zeros((n_varying + len(slots), at_slots.stop + 1))
     to_shared[:n_varying, :n_varying] = np.eye(n_varying)
@@ -95,7 +96,7 @@ def fit_logit(
     reference = centre if log_prior is None else features.current
     offset = np.zeros(len(features.logged)) if log_prior is None else log_prior
     design = on_globals(features.logged - reference, 1)
-    level = _LEVEL_RIDGE if log_prior is not None and tally.kind == "slate" else _MEAN_RIDGE
+    level = _LEVEL_RIDGE if log_prior is not None and totals.kind == "slate" else _MEAN_RIDGE
     ridge = np.repeat([_FEATURE_RIDGE, _SLOT_RIDGE, level], [n_features, contrasts.shape[1], 1])
     if alpha == 0:
         ridge *= _LEAST_ALPHA * 1e-3
@@ -103,11 +104,11 @@ def fit_logit(
     ridge[-1] *= outside
     strength = 1.0 if alpha is None else max(alpha, _LEAST_ALPHA)
     penalty = Penalty(strength, offset[:n], design[:n], ridge, shares * np.sqrt(anchor_precision))
-    start = _start(tally, likelihood.item_clicks, penalty, outside)
+    start = _start(totals, likelihood.item_clicks, penalty, outside)
     optimum = minimise(likelihood, penalty, start, tune=alpha is None, max_iter=max_iter)
     utilities, shared = np.split(optimum.parameters, [n])
 
-    curvature, exact = _curvature(likelihood, optimum, tally)
+    curvature, exact = _curvature(likelihood, optimum, totals)
     moves = on_globals(features.current - features.logged, 0)
     at_means = np.append(utilities, offset[n:] + design[n:] @ shared)
     # With no outside option a weight is measured against the typical one, which features move too.
@@ -130,9 +131,9 @@ def fit_logit(
     slot_effects = np.zeros(N_SLOTS)
     slot_effects[slots] = estimates[n_features:]
     row_coefficients = estimates[:n_varying]
-    _diagnostics.check_fit(optimum, curvature, tally, likelihood.item_clicks, alpha, notes)
+    _diagnostics.check_fit(optimum, curvature, totals, likelihood.item_clicks, alpha, notes)
     if alone:
-        _diagnostics.check_features(optimum, curvature, tally, features, notes)
+        _diagnostics.check_features(optimum, curvature, totals, features, notes)
     return Logit(
         log_weights=at_means + moves @ shared,
         standard_errors=_finite_if_known(np.sqrt(np.maximum(variances, 0))),
@@ -153,20 +154,20 @@ def fit_logit(
 
 def _aligned(
     parts: Shards,
-    tally: LogTotals,
+    totals: LogTotals,
     features: Features,
     like_threshold: float | None,
     alone: bool,
     notes: list[str],
 ) -> tuple[Shards, int, np.ndarray]:
     """Return the shards to fit on, the number of features that their rows have, and the slots."""
-    slots = np.flatnonzero(tally.slots)
-    if tally.kind == "event":
-        return OneShard(one_slate(tally.items["trials"].to_numpy())), 0, slots
-    n, n_varying = len(tally.items), len(tally.feature_names)
-    numbers = np.maximum((tally.slots > 0).cumsum() - 1, 0).astype(np.uint8)
+    slots = np.flatnonzero(totals.slots)
+    if totals.kind == "event":
+        return OneShard(one_slate(totals.items["clicks"].to_numpy())), 0, slots
+    n, n_varying = len(totals.items), len(totals.feature_names)
+    numbers = np.maximum((totals.slots > 0).cumsum() - 1, 0).astype(np.uint8)
     layout = Layout(
-        items=tally.items.index,
+        items=totals.items.index,
         centres=features.logged[:n, :n_varying],
         scales=features.scales[:n_varying],
         slots=numbers if len(slots) > 1 else None,
@@ -179,20 +180,20 @@ def _aligned(
     ):
         layout = replace(layout, slots=None)
         shards = parts.map(align, layout)
-    if alone and tally.kind == "slate" and (tally.pairs or not tally.unclicked):
-        _diagnostics.check_connected(shards, tally, notes)
+    if alone and totals.kind == "slate" and (totals.pairs or not totals.unclicked):
+        _diagnostics.check_connected(shards, totals, notes)
     return shards, n_varying, slots[:0] if layout.slots is None else slots
 
 
-def _start(tally: LogTotals, clicks: np.ndarray, penalty: Penalty, outside: bool) -> np.ndarray:
+def _start(totals: LogTotals, clicks: np.ndarray, penalty: Penalty, outside: bool) -> np.ndarray:
     """Return parameters near the optimum, from smoothed click rates."""
-    trials = np.ones(len(clicks)) if tally.kind == "event" else tally.items["trials"].to_numpy()
+    trials = np.ones(len(clicks)) if totals.kind == "event" else totals.items["trials"].to_numpy()
     rate = (clicks.sum() + 0.5) / (trials.sum() + 1)
     utilities = np.log((clicks + 1) / (trials + 1 / rate))
     if not outside:
         utilities -= np.average(utilities, weights=penalty.anchor)
-    elif tally.pairs:
-        utilities += np.log1p(clicks.sum() / (tally.unclicked + 0.5))
+    elif totals.pairs:
+        utilities += np.log1p(clicks.sum() / (totals.unclicked + 0.5))
     else:
         utilities -= np.log1p(-np.minimum(np.exp(utilities), 0.99))
     shared = np.zeros(len(penalty.ridge))
@@ -201,16 +202,19 @@ def _start(tally: LogTotals, clicks: np.ndarray, penalty: Penalty, outside: bool
 
 
 def _curvature(
-    likelihood: Likelihood, optimum: Optimum, tally: LogTotals
+    likelihood: Likelihood, optimum: Optimum, totals: LogTotals
 ) -> tuple[Curvature, bool]:
     """Return the Hessian at the optimum, and whether it is exact."""
     point = optimum.point
     quadratic = Quadratic(point, optimum.penalty, rivalry(point.pair_sums))
-    if tally.kind != "event" and not tally.pairs:
+    if totals.kind != "event" and not totals.pairs:
         return quadratic.curvature(), True
-    if len(tally.items) <= _EXACT_ITEMS and tally.pairs <= _EXACT_PAIRS:
-        return quadratic.curvature(likelihood.pairs(point)), True
-    return quadratic.curvature(), False
+    if len(totals.items) <= _EXACT_ITEMS and totals.pairs <= _EXACT_PAIRS:
+        return quadratic.curvature(quadratic.dense_block(likelihood)), True
+    if totals.kind == "event":  # One slate of all items is what the low-rank form describes.
+        return quadratic.curvature(), False
+    block = SampledBlock(likelihood, optimum, quadratic.low_rank_block())
+    return quadratic.curvature(block), False
 
 
 def _finite_if_known(errors: np.ndarray) -> np.ndarray:

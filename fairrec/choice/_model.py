@@ -1,8 +1,8 @@
 """The choice model as a scikit-learn estimator."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+from collections.abc import Sequence
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,24 @@ from fairrec._core.estimators import refuse_y
 from fairrec._core.threads import one_blas_thread
 from fairrec.choice._estimate import Estimate, from_given, from_logit, from_mean_ratings
 from fairrec.choice._ratings import shrunken_means
+from fairrec.choice._score import Scorer
 from fairrec.choice._source import Source, open_log
 from fairrec.choice._summary import ChoiceSummary
 from fairrec.choice.items import by_item, row_features
-from fairrec.choice.settings import check_settings, given_weights
+from fairrec.choice.settings import (
+    ChoiceSettings,
+    Duration,
+    GivenWeights,
+    Moment,
+    Ratings,
+    given_weights,
+)
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.catalogue import check_catalogue
 from fairrec.logs.values.ids import Ids
+from fairrec.logs.values.times import Window
+
+_PICKLE_VERSION = 1
 
 
 class ChoiceModel(BaseEstimator):
@@ -39,8 +50,9 @@ class ChoiceModel(BaseEstimator):
     position : "auto" or bool
         Whether each position gets its own effect. "auto" uses a position column if there is one,
         and True requires one.
-    ratings : {"liked", "mean"}
-        Make weights from the odds of a like, or from the mean rating as the paper does.
+    ratings : {"liked", "popular", "mean"}
+        Make weights from the odds of a like, from the item's share of all likes, or from the mean
+        rating as the paper does. "popular" best predicts what people will pick next.
     like_threshold : float, optional
         The least rating that is a like. By default, the start of the scale's top quarter.
     rating_factor : float, optional
@@ -82,7 +94,17 @@ class ChoiceModel(BaseEstimator):
         What the log could not settle; and how it was read and fitted.
     fingerprint_ : str
         A digest of the log's content.
+
+    Examples
+    --------
+    >>> from fairrec.datasets import simulate_shop
+    >>> shop = simulate_shop(n_items=10)
+    >>> model = ChoiceModel().fit(shop.log)
+    >>> model.weights_.idxmax() == shop.weights.idxmax()
+    True
     """
+
+    __module__ = "fairrec.choice"  # Its public home, which pickles name.
 
     def __init__(
         self,
@@ -91,15 +113,15 @@ class ChoiceModel(BaseEstimator):
         features: Sequence[str] | None = None,
         *,
         position: bool | Literal["auto"] = "auto",
-        ratings: Literal["liked", "mean"] = "liked",
+        ratings: Ratings = "liked",
         like_threshold: float | None = None,
         rating_factor: float | None = None,
-        since: Any = None,
-        until: Any = None,
-        half_life: Any = None,
-        now: Any = None,
-        weights: pd.Series | Mapping[Any, float] | str | None = None,
-        prior: pd.Series | Mapping[Any, float] | str | None = None,
+        since: Moment | None = None,
+        until: Moment | None = None,
+        half_life: Duration | None = None,
+        now: Moment | None = None,
+        weights: GivenWeights | None = None,
+        prior: GivenWeights | None = None,
         max_iter: int = 100,
     ) -> None:
         self.alpha = alpha
@@ -117,7 +139,7 @@ class ChoiceModel(BaseEstimator):
         self.prior = prior
         self.max_iter = max_iter
 
-    def fit(self, log: Any, y: None = None, *, items: Any = None) -> Self:
+    def fit(self, log: object, y: None = None, *, items: object = None) -> Self:
         """Estimate the weights. If this fails, an earlier fit is kept.
 
         Parameters
@@ -130,31 +152,28 @@ class ChoiceModel(BaseEstimator):
             The catalogue. Its items all get a weight, even those that the log never showed.
         """
         refuse_y(y)
-        params = self.get_params(deep=False)
-        names, position = check_settings(params)
+        settings = ChoiceSettings.of(self)
         catalogue = None if items is None else check_catalogue(items)
         weights = given_weights("weights", self.weights, catalogue)
         prior = given_weights("prior", self.prior, catalogue)
         if weights is not None and log is None:
-            return self._adopt(from_given(None, catalogue, weights, self.outside_share), None)
-        rules = {name: params[name] for name in ("since", "until", "half_life", "now")}
+            return self._adopt(from_given(None, catalogue, weights, settings.outside_share), None)
         clicks_optional = prior is not None or weights is not None
-        logged = row_features(names, catalogue)
-        source = open_log(
-            log, logged, bool(position), clicks_optional=clicks_optional, elsewhere=(), **rules
-        )
+        logged = row_features(settings.features, catalogue)
+        position = settings.position is not False
+        source = open_log(log, logged, position, settings.window, clicks_optional=clicks_optional)
         if weights is not None:
-            estimate = from_given(source, catalogue, weights, self.outside_share)
-        elif self.ratings == "mean":
-            estimate = from_mean_ratings(source, catalogue, prior, params)
-        elif position != "auto" and position and not source.tally.slots.any():
+            estimate = from_given(source, catalogue, weights, settings.outside_share)
+        elif settings.ratings == "mean":
+            estimate = from_mean_ratings(source, catalogue, prior, settings)
+        elif settings.position and not source.totals.slots.any():
             raise LogError("Positions were asked for, but the log has no numeric position column.")
         else:
             with one_blas_thread():
-                estimate = from_logit(source, catalogue, prior, names, params)
+                estimate = from_logit(source, catalogue, prior, settings)
         return self._adopt(estimate, source)
 
-    def score(self, log: Any, y: None = None) -> float:
+    def score(self, log: object, y: None = None) -> float:
         """Return the log-likelihood of a held-out log: a total, and higher is better.
 
         Every row counts, whatever `since`, `until` and `half_life` say. An item that the model
@@ -165,8 +184,10 @@ class ChoiceModel(BaseEstimator):
         position = bool(scorer.slot_effects.any())
         # A few held-out slates may have a click in every row without being a log of events.
         elsewhere = None if scorer.kind == "slate" else ()
-        names = scorer.feature_names
-        return scorer(open_log(log, names, position, clicks_optional=True, elsewhere=elsewhere))
+        source = open_log(
+            log, scorer.feature_names, position, Window(), clicks_optional=True, elsewhere=elsewhere
+        )
+        return scorer(source)
 
     def summary(self) -> ChoiceSummary:
         """Return weights, standard errors, counts and convergence.
@@ -189,6 +210,19 @@ class ChoiceModel(BaseEstimator):
             items, self._coefficients.copy(), self._facts, self.assumptions_, self.notes_
         )
 
+    def __getstate__(self) -> dict[str, object]:
+        """Return plain values, so that a pickle outlives any move of a private class."""
+        state = {**vars(self), "version": _PICKLE_VERSION}
+        if "_scorer" in state:
+            state["_scorer"] = vars(self._scorer)
+        return state
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        vars(self).pop("version", None)
+        if isinstance(fields := state.get("_scorer"), dict):  # The first release held the object.
+            self._scorer = Scorer(**fields)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
@@ -198,7 +232,7 @@ class ChoiceModel(BaseEstimator):
     def _adopt(self, estimate: Estimate, source: Source | None) -> Self:
         ids, logit = estimate.weights.index.rename("item_id"), estimate.logit
 
-        def series(values: Any, name: str) -> pd.Series:
+        def series(values: np.ndarray | pd.Series | float, name: str) -> pd.Series:
             return pd.Series(values, ids, name=name, dtype=float)
 
         self.weights_ = series(estimate.weights.to_numpy(), "weight")
@@ -208,15 +242,15 @@ class ChoiceModel(BaseEstimator):
         self.kind_, self.prices_, self.mean_ratings_, self._now = None, None, None, None
         self.counts_, self.fingerprint_ = series(0.0, "count"), ""
         if source is not None:
-            tally = source.tally
-            self.kind_, self.fingerprint_, self._now = tally.kind, source.fingerprint, source.now
+            totals = source.totals
+            self.kind_, self.fingerprint_, self._now = totals.kind, source.fingerprint, source.now
             self.notes_ = source.notes + self.notes_
-            self.counts_ = series(by_item(tally.items["count"], ids), "count").fillna(0).round(9)
+            self.counts_ = series(by_item(totals.items["count"], ids), "count").fillna(0).round(9)
             if source.prices is not None:
                 self.prices_ = series(by_item(source.prices, ids), "price")
-            if tally.kind == "rating":
-                places = Ids(tally.items.index).positions(ids)
-                means = shrunken_means(tally, len(tally.items) + 1)
+            if totals.kind == "rating":
+                places = Ids(totals.items.index).positions(ids)
+                means = shrunken_means(totals, len(totals.items) + 1)
                 self.mean_ratings_ = series(means[places], "mean_rating")
         if self.weights is not None:
             content = repr((self.fingerprint_, Ids(ids).text.tolist(), self.weights_.tolist()))

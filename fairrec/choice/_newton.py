@@ -1,16 +1,23 @@
 """The penalised fit: Newton's method with conjugate gradients, and the choice of shrinkage."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from fairrec.choice._curvature import Curvature, DenseBlock, ItemBlock, LowRankBlock, rivalry
-from fairrec.choice._likelihood import Likelihood, Point
+from fairrec.choice._curvature import (
+    Curvature,
+    DenseBlock,
+    ItemBlock,
+    LowRankBlock,
+    conjugate_gradients,
+    rivalry,
+)
+from fairrec.choice._likelihood import Derivatives, Likelihood
 
 _LONGEST_STEP = 5.0  # In log weight.
-_MOST_CG_STEPS = 200
 _MOST_TUNING_ROUNDS = 15
 _ALPHA_RANGE = (1e-3, 1e6)
 # One imagined item at this squared distance from its prior mean keeps the chosen alpha finite.
@@ -49,7 +56,7 @@ class Penalty:
 class Optimum(NamedTuple):
     parameters: np.ndarray
     penalty: Penalty
-    point: Point
+    point: Derivatives
     iterations: int
     converged: bool
 
@@ -57,7 +64,7 @@ class Optimum(NamedTuple):
 class Quadratic:
     """The penalised loss near one point."""
 
-    def __init__(self, point: Point, penalty: Penalty, rivals: np.ndarray) -> None:
+    def __init__(self, point: Derivatives, penalty: Penalty, rivals: np.ndarray) -> None:
         self._point, self._anchor, self._rivals = point, penalty.anchor, rivals
         pull = penalty.alpha * penalty.design
         self._diagonal = point.diagonal + penalty.alpha
@@ -65,37 +72,28 @@ class Quadratic:
         self._border = point.border - pull
         self._corner = point.corner + penalty.design.T @ pull + np.diag(penalty.ridge)
 
-    def curvature(self, pairs: np.ndarray | None = None) -> Curvature:
-        """Return the Hessian: exact given the item pairs, and otherwise approximate in those."""
-        block: ItemBlock
-        if pairs is None:
-            block = LowRankBlock(self._row_sums, self._rivals, self._anchor)
-        else:
-            block = DenseBlock(self._diagonal, pairs, self._anchor)
-        return Curvature(block, self._border, self._corner)
+    def curvature(self, block: ItemBlock | None = None) -> Curvature:
+        """Return the Hessian, by default with the low-rank form among items."""
+        return Curvature(block or self.low_rank_block(), self._border, self._corner)
+
+    def low_rank_block(self) -> LowRankBlock:
+        return LowRankBlock(self._row_sums, self._rivals, self._anchor)
+
+    def dense_block(self, likelihood: Likelihood) -> DenseBlock:
+        return DenseBlock(self._diagonal, likelihood.pairs(self._point), self._anchor)
 
     def step(self, likelihood: Likelihood, gradient: np.ndarray, enough: float) -> np.ndarray:
         """Return the Newton step, solved more closely as the optimum nears."""
         precondition = self.curvature().solve
-        residual = -gradient
-        direction = precondition(residual)
+        direction = precondition(-gradient)
         if not self._rivals.any():  # No two items meet, so the approximation is exact.
             return direction
-        size = residual @ direction
-        target = max(size * min(0.01, size), enough / 100)
-        step = np.zeros_like(gradient)
-        for _ in range(_MOST_CG_STEPS):
-            if size <= target:
-                break
-            bent = self._product(likelihood, direction)
-            if direction @ bent <= 0:
-                break
-            length = size / (direction @ bent)
-            step += length * direction
-            residual = residual - length * bent
-            preconditioned = precondition(residual)
-            size, previous = residual @ preconditioned, size
-            direction = preconditioned + size / previous * direction
+        step = conjugate_gradients(
+            partial(self._product, likelihood),
+            precondition,
+            -gradient,
+            lambda error: np.maximum(error * np.minimum(0.01, error), enough / 100),
+        )
         return step if step.any() else direction
 
     def _product(self, likelihood: Likelihood, vector: np.ndarray) -> np.ndarray:
@@ -134,10 +132,10 @@ def _line_search(
     likelihood: Likelihood,
     penalty: Penalty,
     parameters: np.ndarray,
-    point: Point,
+    point: Derivatives,
     gradient: np.ndarray,
     step: np.ndarray,
-) -> tuple[np.ndarray, Point] | None:
+) -> tuple[np.ndarray, Derivatives] | None:
     current = point.loss + penalty.value(parameters)
     rounding = 1e-9 * (abs(current) + likelihood.item_clicks.sum())
     step = step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
@@ -151,7 +149,7 @@ def _line_search(
 
 
 def _likeliest_alpha(
-    parameters: np.ndarray, point: Point, penalty: Penalty, rivals: np.ndarray
+    parameters: np.ndarray, point: Derivatives, penalty: Penalty, rivals: np.ndarray
 ) -> float:
     """Return the alpha that maximises the marginal likelihood of the quadratic at this point.
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fairrec.choice._likelihood import Utilities, log_likelihood
+from fairrec.choice._ratings import likes_as_choices
 from fairrec.choice._shards import OneShard
 from fairrec.choice._source import Source
 from fairrec.choice.items import all_items
 from fairrec.choice.totals import N_SLOTS, Layout, align, one_slate
 from fairrec.exceptions import LogError
+from fairrec.logs.checks.log import Kind
 from fairrec.logs.notes import listed
 from fairrec.logs.values.ids import Ids
 
@@ -23,7 +25,7 @@ class Scorer:
     ``outside`` says that choosing nothing is an option even in a log where nobody did.
     """
 
-    kind: str | None
+    kind: Kind | None
     items: pd.Index
     bases: np.ndarray
     unknown_base: float
@@ -34,25 +36,27 @@ class Scorer:
     like_threshold: float | None = None
 
     def __call__(self, source: Source) -> float:
-        tally = source.tally
-        if tally.kind != (self.kind or tally.kind):
+        totals = source.totals
+        if (self.kind, totals.kind) == ("event", "rating") and self.like_threshold is not None:
+            totals = likes_as_choices(source, self.like_threshold)
+        if totals.kind != (self.kind or totals.kind):
             raise LogError(
-                f"The model was fitted on {self.kind}s and cannot score a log of {tally.kind}s."
+                f"The model was fitted on {self.kind}s and cannot score a log of {totals.kind}s."
             )
-        if tally.kind == "rating" and self.like_threshold is None:
+        if totals.kind == "rating" and self.like_threshold is None:
             raise LogError(
                 "Given weights and mean ratings say nothing of the chance of a rating, so they "
                 "have no likelihood on a rating log."
             )
-        if tally.feature_names != self.feature_names:
+        if totals.feature_names != self.feature_names:
             raise LogError(f"The log to score needs the features {listed(self.feature_names, 20)}.")
-        items = tally.items.index
-        if tally.kind == "event":
+        items = totals.items.index
+        if totals.kind == "event":
             items = all_items(items, [("the model", self.items)])
         places = Ids(self.items).join(items, ours="the model")
         bases = np.append(self.bases, self.unknown_base)[places]
-        if tally.kind == "event":
-            purchases = np.pad(tally.items["trials"], (0, len(items) - len(tally.items)))
+        if totals.kind == "event":
+            purchases = np.pad(totals.items["clicks"], (0, len(items) - len(totals.items)))
             utilities = Utilities(bases, np.zeros(0), outside=False)
             return log_likelihood(OneShard(one_slate(purchases)), utilities)
         n_features = len(self.coefficients)
@@ -64,5 +68,5 @@ class Scorer:
             like_threshold=self.like_threshold,
         )
         shared = np.append(self.coefficients, self.slot_effects)
-        utilities = Utilities(bases, shared, self.outside or tally.unclicked > 0)
+        utilities = Utilities(bases, shared, self.outside or totals.unclicked > 0)
         return log_likelihood(source.parts.map(align, layout), utilities)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -12,11 +12,11 @@ T = TypeVar("T")
 class Shards(Protocol):
     """Pieces of a log that stay where they are. No impression spans two of them."""
 
-    def map(self, function: Callable[..., Any], *args: Any) -> "Shards":
+    def map(self, function: Callable[..., object], *args: object) -> "Shards":
         """Return the shards ``function(shard, *args)``."""
 
     def reduce(
-        self, function: Callable[..., T], combine: Callable[[Sequence[T]], T], *args: Any
+        self, function: Callable[..., T], combine: Callable[[Sequence[T]], T], *args: object
     ) -> T:
         """Return ``function(shard, *args)`` of all shards, joined by an associative `combine`."""
 
@@ -25,17 +25,20 @@ class Shards(Protocol):
 class OneShard:
     """A whole log in this process."""
 
-    shard: Any
+    shard: object
 
-    def map(self, function: Callable[..., Any], *args: Any) -> "OneShard":
+    def map(self, function: Callable[..., object], *args: object) -> "OneShard":
         return OneShard(function(self.shard, *args))
 
     def reduce(
-        self, function: Callable[..., T], combine: Callable[[Sequence[T]], T], *args: Any
+        self, function: Callable[..., T], combine: Callable[[Sequence[T]], T], *args: object
     ) -> T:
         return function(self.shard, *args)
 
 
-def add(results: Sequence[tuple[Any, ...]]) -> tuple[Any, ...]:
+Sums = TypeVar("Sums", bound=tuple[float | np.ndarray, ...])
+
+
+def add(results: Sequence[Sums]) -> Sums:
     """Add tuples of numbers and arrays, place by place."""
-    return tuple(np.sum(values, axis=0) for values in zip(*results, strict=True))
+    return cast(Sums, tuple(np.sum(values, axis=0) for values in zip(*results, strict=True)))

@@ -1,8 +1,7 @@
 """The items that get a weight, and the values that their features have."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,7 @@ def _spelled_like(ids: pd.Index, model: pd.Index) -> pd.Index:
     return ids if ids.dtype == model.dtype else ids.astype(object)
 
 
-def column_of(frame: pd.DataFrame | None, name: str) -> Any:
+def column_of(frame: pd.DataFrame | None, name: str) -> Hashable | None:
     """Return the label of the column that `name` means, or None."""
     try:
         return None if frame is None else find_column(frame, name)
@@ -76,16 +75,16 @@ def by_item(values: pd.Series, items: pd.Index) -> np.ndarray:
 
 def item_features(
     names: Sequence[str],
-    tally: LogTotals,
+    totals: LogTotals,
     items: pd.Index,
     catalogue: pd.DataFrame | None,
     notes: list[str],
 ) -> Features:
     """Gather each feature from the log, the catalogue or both."""
-    trials, n = tally.items["trials"].to_numpy(), len(tally.items)
+    trials, n = totals.items["trials"].to_numpy(), len(totals.items)
     columns: list[tuple[str, np.ndarray, np.ndarray, float]] = []
     for name, means, squares in zip(
-        tally.feature_names, tally.feature_means().T, tally.squares, strict=True
+        totals.feature_names, totals.feature_means().T, totals.squares, strict=True
     ):
         mean = np.average(means, weights=trials)
         logged = np.append(means, np.full(len(items) - n, mean))
@@ -101,7 +100,7 @@ def item_features(
         logged[n:] = current[n:]
         columns.append((name, logged, current, _scale(squares / trials.sum() - mean**2, mean)))
     for name in names:
-        if name not in tally.feature_names:
+        if name not in totals.feature_names:
             columns += _attribute(name, items, catalogue, notes)
     shape = (len(columns), len(items))
     return Features(
@@ -171,8 +170,10 @@ def _is_categorical(column: pd.Series) -> bool:
     return False
 
 
-def _numbers(catalogue: pd.DataFrame, label: Any) -> pd.Series:
-    return pd.Series(to_numbers(catalogue[label], label, Reading.of(catalogue)), catalogue.index)
+def _numbers(catalogue: pd.DataFrame, label: Hashable) -> pd.Series:
+    return pd.Series(
+        to_numbers(catalogue[label], str(label), Reading.of(catalogue)), catalogue.index
+    )
 
 
 def _scale(variance: float, mean: float) -> float:

@@ -3,7 +3,7 @@
 from sklearn.base import clone
 
 from fairrec.choice._model import ChoiceModel
-from fairrec.choice.settings import check_settings
+from fairrec.choice.settings import ChoiceSettings
 
 
 def segment_model(pooled: ChoiceModel) -> ChoiceModel:
@@ -16,7 +16,7 @@ def segment_model(pooled: ChoiceModel) -> ChoiceModel:
         outside_share=None,
         # Positions that the whole log could not use are of no use in a part of it.
         position="auto" if pooled._scorer.slot_effects.any() else False,
-        features=check_settings(pooled.get_params(deep=False))[0] or None,
+        features=list(ChoiceSettings.of(pooled).features) or None,
         like_threshold=pooled._scorer.like_threshold,
         rating_factor=pooled._rating_factor,
         now=pooled._now,

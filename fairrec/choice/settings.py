@@ -1,8 +1,10 @@
-"""Checks of `ChoiceModel`'s arguments, made before any row is read."""
+"""`ChoiceModel`'s arguments, checked and frozen before any row is read."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
 from numbers import Integral, Real
-from typing import Any
+from typing import Literal, Protocol, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,58 +14,110 @@ from fairrec.exceptions import LogError, ParameterError
 from fairrec.logs.notes import Reading, count, quoted
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
+from fairrec.logs.values.times import Window
+
+Ratings = Literal["liked", "popular", "mean"]
+Moment = str | float | date | np.datetime64
+Duration = str | float | timedelta | np.timedelta64
+GivenWeights = pd.Series | Mapping[str, float] | Mapping[int, float] | str
 
 
-def check_settings(params: dict[str, Any]) -> tuple[list[str], bool | str]:
-    """Return the features' names and the rule for positions, which may be named as a feature."""
+class Keywords(Protocol):
+    """The estimator's keywords, as the user gave them."""
 
-    def require(name: str, sound: bool, wanted: str) -> None:
-        if not sound:
-            raise ParameterError(f"{name} must be {wanted}, not {quoted(params[name])}.")
-
-    def within(name: str, low: float, high: float = np.inf) -> bool:
-        value = params[name]
-        return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high
-
-    def among(name: str, *words: str) -> bool:
-        return isinstance(params[name], str) and params[name] in words
-
-    alpha = among("alpha", "auto") or (within("alpha", -1) and params["alpha"] >= 0)
-    require("alpha", alpha, "'auto' or a number of at least 0")
-    for name, limits, wanted in (
-        ("outside_share", (0, 1), "a number above 0 and below 1"),
-        ("like_threshold", (-np.inf,), "a number"),
-        ("rating_factor", (0,), "a number above 0"),
-    ):
-        require(name, params[name] is None or within(name, *limits), wanted)
-    require("ratings", among("ratings", "liked", "mean"), "'liked' or 'mean'")
-    position, max_iter = params["position"], params["max_iter"]
-    flag = isinstance(position, bool | np.bool_)
-    require("position", flag or among("position", "auto"), "'auto', True or False")
-    require(
-        "max_iter",
-        isinstance(max_iter, Integral) and within("max_iter", 0),
-        "a whole number above 0",
-    )
-
-    given = () if params["features"] is None else params["features"]
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    distinct = all(isinstance(name, str) for name in names) and len(set(names)) == len(names)
-    require("features", distinct, "a list of distinct column names")
-    if "position" in names:
-        require("position", bool(position), "'auto' or True when features lists 'position'")
-        names.remove("position")
-        position = True
-
-    if params["rating_factor"] is not None:
-        require("ratings", params["ratings"] == "mean", "'mean' for rating_factor to apply")
-        require("outside_share", params["outside_share"] is None, "None beside rating_factor")
-    if params["weights"] is not None or params["ratings"] == "mean":
-        require("features", not names, "None when the weights are given or are mean ratings")
-    return names, position
+    alpha: float | Literal["auto"]
+    outside_share: float | None
+    features: Sequence[str] | None
+    position: bool | Literal["auto"]
+    ratings: Ratings
+    like_threshold: float | None
+    rating_factor: float | None
+    since: Moment | None
+    until: Moment | None
+    half_life: Duration | None
+    now: Moment | None
+    weights: GivenWeights | None
+    max_iter: int
 
 
-def given_weights(name: str, given: Any, catalogue: pd.DataFrame | None) -> pd.Series | None:
+@dataclass(frozen=True)
+class ChoiceSettings:
+    """How to fit a log. See `ChoiceModel` for the meaning of each field."""
+
+    alpha: float | None
+    """None chooses the shrinkage from the data."""
+    outside_share: float | None
+    features: tuple[str, ...]
+    """Without "position", which sets `position` instead."""
+    position: bool | None
+    """None uses positions if the log has them."""
+    ratings: Ratings
+    like_threshold: float | None
+    rating_factor: float | None
+    window: Window
+    max_iter: int
+
+    @classmethod
+    def of(cls, given: Keywords) -> Self:
+        def require(name: str, sound: bool, wanted: str) -> None:
+            if not sound:
+                value = quoted(getattr(given, name))
+                raise ParameterError(f"{name} must be {wanted}, not {value}.")
+
+        alpha, position, max_iter = given.alpha, given.position, given.max_iter
+        sound = _among(alpha, "auto") or _between(alpha, -np.finfo(float).tiny)
+        require("alpha", sound, "'auto' or a number of at least 0")
+        for name, limits, wanted in (
+            ("outside_share", (0, 1), "a number above 0 and below 1"),
+            ("like_threshold", (-np.inf,), "a number"),
+            ("rating_factor", (0,), "a number above 0"),
+        ):
+            value = getattr(given, name)
+            require(name, value is None or _between(value, *limits), wanted)
+        sound = _among(given.ratings, *get_args(Ratings))
+        require("ratings", sound, "'liked', 'popular' or 'mean'")
+        sound = isinstance(position, bool | np.bool_) or _among(position, "auto")
+        require("position", sound, "'auto', True or False")
+        sound = isinstance(max_iter, Integral) and _between(max_iter, 0)
+        require("max_iter", sound, "a whole number above 0")
+
+        listed = () if given.features is None else given.features
+        is_list = isinstance(listed, Iterable) and not isinstance(listed, str)
+        names = list(listed) if is_list else [listed]
+        features = [name for name in names if isinstance(name, str)]
+        require("features", len(set(features)) == len(names), "a list of distinct column names")
+        if "position" in features:
+            require("position", bool(position), "'auto' or True when features lists 'position'")
+            features.remove("position")
+            position = True
+
+        if given.rating_factor is not None:
+            require("ratings", given.ratings == "mean", "'mean' for rating_factor to apply")
+            require("outside_share", given.outside_share is None, "None beside rating_factor")
+        if given.weights is not None or given.ratings == "mean":
+            require("features", not features, "None when the weights are given or are mean ratings")
+        return cls(
+            alpha=None if isinstance(alpha, str) else float(alpha),
+            outside_share=given.outside_share,
+            features=tuple(features),
+            position=None if isinstance(position, str) else bool(position),
+            ratings=given.ratings,
+            like_threshold=given.like_threshold,
+            rating_factor=given.rating_factor,
+            window=Window.of(given.since, given.until, given.half_life, given.now),
+            max_iter=int(max_iter),
+        )
+
+
+def _between(value: object, low: float, high: float = np.inf) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high
+
+
+def _among(value: object, *words: str) -> bool:
+    return isinstance(value, str) and value in words
+
+
+def given_weights(name: str, given: object, catalogue: pd.DataFrame | None) -> pd.Series | None:
     """Return positive weights by id, from a Series, a dict or the name of a catalogue column."""
     if given is None:
         return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,10 +57,10 @@ class LogTotals:
 
 
 @dataclass(frozen=True)
-class Part:
-    """A shard before it knows of the others: `slates` numbers items as `tally` lists them."""
+class ReducedLog:
+    """A shard before it knows of the others: `slates` numbers items as `totals` lists them."""
 
-    tally: LogTotals
+    totals: LogTotals
     slates: Slates
     rating: np.ndarray | None
 
@@ -81,7 +80,7 @@ class Layout:
     like_threshold: float | None
 
 
-def reduce_log(log: Log, position: bool) -> Part:
+def reduce_log(log: Log, position: bool) -> ReducedLog:
     """Reduce a log. An impression counts once, and its clicks share it equally."""
     n_rows, n_items = len(log.item), len(log.items)
     starts = np.arange(n_rows + 1) if log.starts is None else log.starts
@@ -109,21 +108,19 @@ def reduce_log(log: Log, position: bool) -> Part:
         return np.bincount(item, values, n_items).astype(float)
 
     row_trials = np.repeat(slates.trials, np.diff(slates.starts))
-    totals = {"trials": by_item(row_trials)}
-    totals["count"] = (
-        totals["trials"] if decay is None else by_item(np.repeat(counts, sizes), log.item)
-    )
-    totals["clicks"] = by_item(credit, log.item[chosen])
+    sums = {"trials": by_item(row_trials)}
+    sums["count"] = sums["trials"] if decay is None else by_item(np.repeat(counts, sizes), log.item)
+    sums["clicks"] = sums["trials"] if log.kind == "event" else by_item(credit, log.item[chosen])
     if log.rating is not None:
-        totals["rating"] = by_item(trials * log.rating)
-        totals["rating_squared"] = by_item(trials * log.rating**2)
-    totals |= {f"feature_{j}": by_item(row_trials * x) for j, x in enumerate(features.T)}
+        sums["rating"] = by_item(trials * log.rating)
+        sums["rating_squared"] = by_item(trials * log.rating**2)
+    sums |= {f"feature_{j}": by_item(row_trials * x) for j, x in enumerate(features.T)}
     ranged = [*features.T, np.zeros(0) if log.rating is None else log.rating]
 
-    tally = LogTotals(
+    totals = LogTotals(
         kind=log.kind,
         feature_names=log.feature_names,
-        items=pd.DataFrame(totals, index=log.items),
+        items=pd.DataFrame(sums, index=log.items),
         clicked=float(counts @ np.minimum(rate, 1)),
         several=float(counts[rate > 1 + 1e-9].sum()),
         unclicked=float(trials @ np.where(rate < 1 - 1e-9, 1 - rate, 0)),
@@ -133,7 +130,7 @@ def reduce_log(log: Log, position: bool) -> Part:
         low=np.array([x.min(initial=np.inf) for x in ranged]),
         high=np.array([x.max(initial=-np.inf) for x in ranged]),
     )
-    return Part(tally, slates, log.rating)
+    return ReducedLog(totals, slates, log.rating)
 
 
 def _merged(slates: Slates, owners: np.ndarray, n_items: int) -> Slates:
@@ -180,28 +177,28 @@ def slot_name(slot: int) -> str:
     return f"position {first + 1}" + ("+" if slot == N_SLOTS - 1 else f"-{last}")
 
 
-def tally_of(part: Part) -> LogTotals:
-    return part.tally
+def totals_of(part: ReducedLog) -> LogTotals:
+    return part.totals
 
 
-def merge_tallies(tallies: Sequence[LogTotals]) -> LogTotals:
-    tallies = [tally for tally in tallies if len(tally.items)] or tallies[:1]
-    items = pd.concat([tally.items for tally in tallies])
+def merge_totals(parts: Sequence[LogTotals]) -> LogTotals:
+    parts = [part for part in parts if len(part.items)] or parts[:1]
+    items = pd.concat([part.items for part in parts])
     ids, places = Ids.encode(items.index.to_series())
     added = ("clicked", "several", "unclicked", "pairs", "slots", "squares")
-    sums: dict[str, Any] = {name: sum(getattr(t, name) for t in tallies) for name in added}
+    sums = {name: np.sum([getattr(part, name) for part in parts], axis=0) for name in added}
     return replace(
-        tallies[0],
+        parts[0],
         items=items.groupby(places).sum().set_axis(ids.index),
-        low=np.min([tally.low for tally in tallies], axis=0),
-        high=np.max([tally.high for tally in tallies], axis=0),
+        low=np.min([part.low for part in parts], axis=0),
+        high=np.max([part.high for part in parts], axis=0),
         **sums,
     )
 
 
-def align(part: Part, layout: Layout) -> Slates:
+def align(part: ReducedLog, layout: Layout) -> Slates:
     """Return a part's slates in the numbering and units that all shards share."""
-    slates, own = part.slates, part.tally.items.index
+    slates, own = part.slates, part.totals.items.index
     item = slates.item
     if not own.equals(layout.items):
         item = Ids(layout.items).positions(own).astype(np.int32)[item]

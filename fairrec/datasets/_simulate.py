@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.checks import number, whole_number
+from fairrec._core.logit import choice_chances
 from fairrec.exceptions import ParameterError
 
 _PRODUCTS = ("Lamp", "Kettle", "Chair", "Backpack", "Blanket", "Speaker", "Vase", "Clock")
@@ -88,9 +89,9 @@ def simulate_shop(
         prices = (listed * random.uniform(0.7, 1.1, slates.shape)).round(2)
         utility += price_effect * (prices - listed)
         extra["price"] = prices.ravel()
-    reach = np.exp(utility).cumsum(axis=1)
+    reach = choice_chances(np.exp(utility)).cumsum(axis=1)
     # The slot chosen; one past the last stands for no click.
-    chosen = (reach < random.random((impressions, 1)) * (1 + reach[:, -1:])).sum(axis=1)
+    chosen = (reach < random.random((impressions, 1))).sum(axis=1)
 
     ids = pd.Index(catalogue["item_id"])
     log = pd.DataFrame(

@@ -1,6 +1,7 @@
 """The scikit-learn contract, bad input, and the warnings for a log that cannot support its fit."""
 
 import pickle
+import pickletools
 import tracemalloc
 import warnings
 
@@ -241,3 +242,9 @@ def test_degenerate_logs_give_sound_weights_or_our_own_error():
             assert model.converged_ or model.alpha != "auto", seed
         fitted += 1
     assert fitted > 125
+
+
+def test_a_pickle_names_only_the_public_path():
+    model = ChoiceModel().fit(pd.DataFrame({"item_id": list("aab")}))
+    words = (word for _, word, _ in pickletools.genops(pickle.dumps(model)))
+    assert {word for word in words if str(word).startswith("fairrec")} == {"fairrec.choice"}

@@ -6,6 +6,7 @@ import pytest
 from sklearn.model_selection import GridSearchCV, GroupKFold
 
 from fairrec import ChoiceModel
+from fairrec.choice import _logit
 from fairrec.datasets import simulate_shop
 
 BIASED = {"position_bias": 0.7, "popularity": 1}
@@ -95,3 +96,30 @@ def test_items_never_shown_get_weights_from_their_attributes_with_honest_interva
     assert table["never_shown"].tolist() == [False] * 200 + [True] * 400
     assert np.std(np.log(table["weight"]) - truth) < 0.2
     assert 0.91 < np.exp(truth).between(table["low"], table["high"])[200:].mean() < 0.99
+
+
+def aisles(n_aisles, n_impressions, seed):
+    """Return a log whose slates each come from one aisle of six items, and the true weights."""
+    random = np.random.default_rng(seed)
+    truth = random.normal(0, 0.6, 6 * n_aisles)
+    slates = random.random((n_impressions, 6)).argsort(axis=1)[:, :4]
+    slates += 6 * random.integers(n_aisles, size=(n_impressions, 1))
+    chosen = (truth[slates] + random.gumbel(size=slates.shape)).argmax(axis=1)
+    columns = {
+        "impression_id": np.repeat(np.arange(n_impressions), 4),
+        "item_id": slates.ravel(),
+        "click": (np.arange(4) == chosen[:, None]).ravel(),
+    }
+    return pd.DataFrame(columns), truth
+
+
+@pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
+def test_large_catalogues_whose_items_meet_few_others_get_honest_intervals(monkeypatch):
+    log, truth = aisles(200, 40_000, 0)
+    model = ChoiceModel().fit(log)
+    errors = np.log(model.weights_) - truth
+    assert 0.93 < (np.abs(errors - errors.mean()) < 1.96 * model.standard_errors_).mean() < 0.97
+    monkeypatch.setattr(_logit, "_EXACT_ITEMS", 2_000)
+    ratios = model.standard_errors_ / ChoiceModel().fit(log).standard_errors_
+    assert ratios.mean() == pytest.approx(1, abs=0.01)
+    assert ratios.between(0.85, 1.15).all()
