@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from fairrec._core.text import counted, some
 from fairrec._core.warn import warn_caller
 from fairrec.choice import _kernels
 from fairrec.choice._curvature import Curvature
@@ -20,7 +21,6 @@ from fairrec.exceptions import (
     DisconnectedItemsWarning,
     SeparationWarning,
 )
-from fairrec.logs.notes import count, listed
 
 # The variance of a standardised coefficient whose prior supplies a tenth of its precision.
 _VAGUE = 0.625
@@ -118,7 +118,7 @@ def check_connected(shards: Shards, totals: LogTotals, notes: list[str]) -> None
         warn(
             DisconnectedItemsWarning,
             f"The items fall into {len(firsts):,} groups that were never shown together: those of "
-            f"{listed(totals.items.index[firsts])}. {consequence}",
+            f"{some(totals.items.index[firsts])}. {consequence}",
             notes,
         )
 
@@ -150,8 +150,8 @@ def check_fit(
     if not optimum.converged:
         warn(
             ConvergenceWarning,
-            f"The choice fit had not converged after {count(optimum.iterations, 'iteration')}, so "
-            "its weights are not final. Raise max_iter or alpha, or drop a redundant feature.",
+            f"The choice fit had not converged after {counted(optimum.iterations, 'iteration')}, "
+            "so its weights are not final. Raise max_iter or alpha, or drop a redundant feature.",
             notes,
         )
     # With alpha = 0, a utility that is running away ends with next to no curvature.
@@ -164,8 +164,8 @@ def check_fit(
         if runaway.any():
             warn(
                 SeparationWarning,
-                f"The log sends the weight of {count(runaway.sum(), 'item')} to zero or infinity "
-                f"({listed(items[runaway])}), as when an item is never or always chosen. "
+                f"The log sends the weight of {counted(runaway.sum(), 'item')} to zero or infinity "
+                f"({some(items[runaway])}), as when an item is never or always chosen. "
                 "Shrinkage prevents this: leave alpha at 'auto'.",
                 notes,
             )
@@ -185,7 +185,7 @@ def check_features(
     if separating.any():
         warn(
             SeparationWarning,
-            f"The feature {listed(names[separating])} all but tells which rows are chosen, so the "
+            f"The feature {some(names[separating])} all but tells which rows are chosen, so the "
             "log sends its coefficient to infinity. Check that it was known before the choice was "
             "made.",
             notes,
@@ -193,7 +193,7 @@ def check_features(
     elif (vague := features.numeric & (variances > _VAGUE)).any():
         warn(
             DataWarning,
-            f"The log cannot tell the effects of {listed(names[vague])} from those of the items "
+            f"The log cannot tell the effects of {some(names[vague])} from those of the items "
             "or of other features, as when a feature is constant or repeats another. Drop it, or "
             "do not rely on its coefficient.",
             notes,

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, some
 from fairrec.choice._diagnostics import check_decay, warn
 from fairrec.choice._logit import Logit, fit_logit
-from fairrec.choice._ratings import default_threshold, likes_as_choices, plain_means
 from fairrec.choice._scale import assumed_shift, typical
 from fairrec.choice._score import Scorer
 from fairrec.choice._source import Source
 from fairrec.choice.items import all_items, by_item, item_features
+from fairrec.choice.ratings import default_threshold, likes_as_choices, plain_means
 from fairrec.choice.settings import ChoiceSettings
 from fairrec.choice.totals import LogTotals
 from fairrec.exceptions import DataWarning, LogError, SeparationWarning
 from fairrec.logs.columns.names import names_ids
-from fairrec.logs.notes import count, listed
 from fairrec.logs.values.ids import Ids
 
 # Past these a weight is as good as 0 or infinite, and planning still needs a number.
@@ -56,11 +56,11 @@ def from_logit(
         once = "Every item occurs once, so the log says nothing about what people prefer."
         warn(DataWarning, f"{once} Is it the catalogue?", notes)
     if ids := [name for name in totals.feature_names if names_ids(name)]:
-        amounts = f"The log's feature {listed(ids)} was used as an amount."
+        amounts = f"The log's feature {some(ids)} was used as an amount."
         warn(DataWarning, f"{amounts} If it holds categories, put it in the catalogue.", notes)
     if totals.several:
         notes.append(
-            f"{count(round(totals.several), 'impression')} had several clicks. Each counts once, "
+            f"{counted(round(totals.several), 'impression')} had several clicks. Each counts once, "
             "and its clicks share it equally."
         )
     if settings.ratings == "popular" and threshold is not None:
@@ -90,7 +90,7 @@ def from_logit(
     if unshown := len(items) - len(totals.items):
         origin = "features" if settings.features else "pooled rate"
         notes.append(
-            f"The log never showed {count(unshown, 'item')}, whose weight comes from the "
+            f"The log never showed {counted(unshown, 'item')}, whose weight comes from the "
             f"{origin if prior is None else 'prior weights'}."
         )
     lift = 0.0 if totals.kind == "rating" else shift
@@ -155,13 +155,13 @@ def from_given(
         ]
         if len(lacking):
             raise LogError(
-                f"weights has no weight for {count(len(lacking), 'item')} of the catalogue: "
-                f"{listed(lacking)}. Add them, or leave them out of the catalogue."
+                f"weights has no weight for {counted(len(lacking), 'item')} of the catalogue: "
+                f"{some(lacking)}. Add them, or leave them out of the catalogue."
             )
     if source is not None and (
         lost := (ids.join(source.totals.items.index, ours="weights") < 0).sum()
     ):
-        notes.append(f"Left out {count(lost, 'item')} of the log with no given weight.")
+        notes.append(f"Left out {counted(lost, 'item')} of the log with no given weight.")
     if outside_share is None:
         assumptions.append("The given weights are taken to be relative to 1 for choosing nothing.")
     else:
@@ -185,7 +185,9 @@ def _items_and_prior(
         return items, None
     log_prior = np.log(by_item(prior, items))
     if (lacking := np.isnan(log_prior)).any():
-        notes.append(f"Took the typical prior weight for {count(lacking.sum(), 'item')} with none.")
+        notes.append(
+            f"Took the typical prior weight for {counted(lacking.sum(), 'item')} with none."
+        )
     return items, np.where(lacking, np.log(prior).mean(), log_prior)
 
 
@@ -200,7 +202,9 @@ def _like_threshold(
         if given is not None:
             warn(DataWarning, f"like_threshold was not used on a log of {totals.kind}s.", notes)
         return None
-    threshold = default_threshold(totals) if given is None else float(given)
+    threshold = (
+        default_threshold(totals.low[-1], totals.high[-1]) if given is None else float(given)
+    )
     scale = f"The ratings run from {totals.low[-1]:g} to {totals.high[-1]:g}"
     if alone and threshold > totals.high[-1]:
         raise LogError(f"{scale}, so none reaches like_threshold={threshold:g}.")

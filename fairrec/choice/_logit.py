@@ -9,11 +9,12 @@ from scipy.linalg import null_space
 from fairrec.choice import _diagnostics
 from fairrec.choice._curvature import Curvature, rivalry
 from fairrec.choice._likelihood import Likelihood
-from fairrec.choice._newton import Optimum, Penalty, Quadratic, minimise
+from fairrec.choice._newton import Optimum, Penalty, Quadratic, minimise, supported_alpha
 from fairrec.choice._sampled import SampledBlock
 from fairrec.choice._shards import OneShard, Shards
 from fairrec.choice.items import Features
 from fairrec.choice.totals import N_SLOTS, Layout, LogTotals, align, one_slate, slot_name
+from fairrec.logs.values.text import TEXT
 
 # Standard errors invert the whole Hessian up to this many items, and pairs of rows.
 _EXACT_ITEMS, _EXACT_PAIRS = 1_000, 2e9
@@ -109,6 +110,13 @@ def fit_logit(
     utilities, shared = np.split(optimum.parameters, [n])
 
     curvature, exact = _curvature(likelihood, optimum, totals)
+    if alpha is None and totals.pairs:
+        # Alpha was chosen on the low-rank form, which overrates what the log says of items that
+        # meet few others. The errors use the alpha that the true Hessian supports.
+        supported = supported_alpha(optimum.penalty, optimum.parameters, curvature)
+        if supported < 0.95 * optimum.penalty.alpha:
+            looser = optimum._replace(penalty=replace(optimum.penalty, alpha=supported))
+            curvature, exact = _curvature(likelihood, looser, totals)
     moves = on_globals(features.current - features.logged, 0)
     at_means = np.append(utilities, offset[n:] + design[n:] @ shared)
     # With no outside option a weight is measured against the typical one, which features move too.
@@ -126,7 +134,7 @@ def fit_logit(
     units = np.append(features.scales, np.ones(len(slots)))
     coefficients = pd.DataFrame(
         {"coefficient": estimates, "standard_error": _finite_if_known(errors * units) / units},
-        index=pd.Index([*features.names, *map(slot_name, slots)], name="feature", dtype="str"),
+        index=pd.Index([*features.names, *map(slot_name, slots)], name="feature", dtype=TEXT),
     )
     slot_effects = np.zeros(N_SLOTS)
     slot_effects[slots] = estimates[n_features:]

@@ -13,23 +13,23 @@ from sklearn.utils.validation import check_is_fitted
 from fairrec._core.estimators import refuse_y
 from fairrec._core.threads import one_blas_thread
 from fairrec.choice._estimate import Estimate, from_given, from_logit, from_mean_ratings
-from fairrec.choice._ratings import shrunken_means
 from fairrec.choice._score import Scorer
 from fairrec.choice._source import Source, open_log
 from fairrec.choice._summary import ChoiceSummary
 from fairrec.choice.items import by_item, row_features
+from fairrec.choice.ratings import shrunken_means
 from fairrec.choice.settings import (
     ChoiceSettings,
-    Duration,
     GivenWeights,
-    Moment,
     Ratings,
     given_weights,
 )
 from fairrec.exceptions import LogError
+from fairrec.logs.cluster.log import AnyLog
 from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.values.ids import Ids
-from fairrec.logs.values.times import Window
+from fairrec.logs.values.times import Duration, Moment, Window
 
 _PICKLE_VERSION = 1
 
@@ -139,7 +139,7 @@ class ChoiceModel(BaseEstimator):
         self.prior = prior
         self.max_iter = max_iter
 
-    def fit(self, log: object, y: None = None, *, items: object = None) -> Self:
+    def fit(self, log: AnyLog | None, y: None = None, *, items: Frame | None = None) -> Self:
         """Estimate the weights. If this fails, an earlier fit is kept.
 
         Parameters
@@ -173,7 +173,7 @@ class ChoiceModel(BaseEstimator):
                 estimate = from_logit(source, catalogue, prior, settings)
         return self._adopt(estimate, source)
 
-    def score(self, log: object, y: None = None) -> float:
+    def score(self, log: AnyLog, y: None = None) -> float:
         """Return the log-likelihood of a held-out log: a total, and higher is better.
 
         Every row counts, whatever `since`, `until` and `half_life` say. An item that the model

@@ -148,23 +148,26 @@ def _line_search(
     return None
 
 
+def supported_alpha(penalty: Penalty, parameters: np.ndarray, curvature: Curvature) -> float:
+    """Return how many utilities the data determine, over their squared distance from the prior."""
+    residuals = penalty.residuals(parameters)
+    determined = len(residuals) - penalty.alpha * curvature.variances(-penalty.design).sum()
+    return float((max(determined, 0) + 1) / (residuals @ residuals + _IMAGINED_SPREAD))
+
+
 def _likeliest_alpha(
     parameters: np.ndarray, point: Derivatives, penalty: Penalty, rivals: np.ndarray
 ) -> float:
     """Return the alpha that maximises the marginal likelihood of the quadratic at this point.
 
-    There, alpha is the number of utilities that the data determine over their squared distance
-    from the prior mean. This takes no pass over the rows.
+    There, alpha equals `supported_alpha`. This takes no pass over the rows.
     """
 
     def excess(log_alpha: float) -> float:
         trial = replace(penalty, alpha=float(np.exp(log_alpha)))
         curvature = Quadratic(point, trial, rivals).curvature()
         step = curvature.solve(point.gradient + trial.gradient(parameters))
-        residuals = trial.residuals(parameters - step)
-        determined = len(residuals) - trial.alpha * curvature.variances(-trial.design).sum()
-        spread = residuals @ residuals + _IMAGINED_SPREAD
-        return log_alpha - np.log((max(determined, 0) + 1) / spread)
+        return log_alpha - np.log(supported_alpha(trial, parameters - step, curvature))
 
     low, high = np.log(_ALPHA_RANGE)
     if excess(low) >= 0:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import some
 from fairrec.choice._likelihood import Utilities, log_likelihood
-from fairrec.choice._ratings import likes_as_choices
 from fairrec.choice._shards import OneShard
 from fairrec.choice._source import Source
 from fairrec.choice.items import all_items
+from fairrec.choice.ratings import likes_as_choices
 from fairrec.choice.totals import N_SLOTS, Layout, align, one_slate
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.log import Kind
-from fairrec.logs.notes import listed
 from fairrec.logs.values.ids import Ids
 
 
@@ -49,7 +49,7 @@ class Scorer:
                 "have no likelihood on a rating log."
             )
         if totals.feature_names != self.feature_names:
-            raise LogError(f"The log to score needs the features {listed(self.feature_names, 20)}.")
+            raise LogError(f"The log to score needs the features {some(self.feature_names, 20)}.")
         items = totals.items.index
         if totals.kind == "event":
             items = all_items(items, [("the model", self.items)])

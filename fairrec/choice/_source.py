@@ -14,7 +14,7 @@ from fairrec.exceptions import LogError
 from fairrec.logs.checks.check import check_log
 from fairrec.logs.checks.log import Log
 from fairrec.logs.cluster.check import check_spread
-from fairrec.logs.cluster.log import is_spread, spread
+from fairrec.logs.cluster.log import AnyLog, is_spread, spread
 from fairrec.logs.columns.standardise import standardise
 from fairrec.logs.values.times import Window
 
@@ -32,7 +32,7 @@ class Source:
 
 
 def open_log(
-    data: object,
+    data: AnyLog,
     features: Sequence[str],
     position: bool,
     window: Window,
@@ -70,7 +70,7 @@ def _in_memory(log: Log, position: bool) -> Source:
     return Source(OneShard(part), part.totals, list(log.notes), prices, log.fingerprint(), log.now)
 
 
-def _on_cluster(data: object, features: Sequence[str], position: bool, window: Window) -> Source:
+def _on_cluster(data: AnyLog, features: Sequence[str], position: bool, window: Window) -> Source:
     log = spread(data, features)
     reduce = partial(reduce_log, position=position)
     checked = check_spread(log, reduce, _present(log.header, features), vars(window))

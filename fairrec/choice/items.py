@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, quoted, some
 from fairrec.choice.totals import LogTotals
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs.columns.names import find_column, names_ids
-from fairrec.logs.notes import Reading, count, listed, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids, clean_ids
 from fairrec.logs.values.numbers import to_numbers
+from fairrec.logs.values.text import TEXT
 
 _MOST_CATEGORIES = 100
 
@@ -93,8 +95,8 @@ def item_features(
             listed_values = by_item(_numbers(catalogue, label), items)
         if (unlisted := np.isnan(listed_values)).any():
             notes.append(
-                f"No catalogue gives the current {quoted(name)} of {count(unlisted.sum(), 'item')}"
-                ", so planning uses the mean in the log."
+                f"No catalogue gives the current {quoted(name)} of "
+                f"{counted(unlisted.sum(), 'item')}, so planning uses the mean in the log."
             )
         current = np.where(unlisted, logged, listed_values)
         logged[n:] = current[n:]
@@ -126,7 +128,7 @@ def _attribute(
     """Return a catalogue column as one feature, or as one for each of its categories."""
     label = column_of(catalogue, name)
     if catalogue is None or label is None:
-        has = "there is no catalogue" if catalogue is None else f"it has {listed(catalogue, 20)}"
+        has = "there is no catalogue" if catalogue is None else f"it has {some(catalogue, 20)}"
         raise LogError(
             f"The feature {quoted(name)} is not a column of the log, nor of the catalogue ({has})."
         )
@@ -135,7 +137,7 @@ def _attribute(
         parts = {name: _numbers(catalogue, label)}
     else:
         whole = column.dtype.kind == "f" and names_ids(label)
-        text = (clean_ids(column, name) if whole else column).astype("str")
+        text = (clean_ids(column, name) if whole else column).astype(TEXT)
         categories = sorted(text.dropna().unique())
         if len(categories) > _MOST_CATEGORIES:
             raise TooLargeError(
@@ -154,7 +156,9 @@ def _attribute(
     if missing.all():
         raise LogError(f"The catalogue's column {quoted(name)} is empty.")
     if missing.any():
-        notes.append(f"Took the mean {quoted(name)} for {count(missing.sum(), 'item')} with none.")
+        notes.append(
+            f"Took the mean {quoted(name)} for {counted(missing.sum(), 'item')} with none."
+        )
     return result
 
 
@@ -165,7 +169,7 @@ def _is_categorical(column: pd.Series) -> bool:
     try:
         to_numbers(column, "")
     except LogError:
-        cells = column.dropna().astype("str")
+        cells = column.dropna().astype(TEXT)
         return bool(cells.str.fullmatch(r"\W*[0-9][0-9.,\s]*\W*").mean() < 0.5)
     return False
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, quoted, some
 from fairrec.choice.items import by_item, column_of
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs.notes import Reading, count, listed, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import to_numbers
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def quality_scores(
     else:
         scores = None
     if scores is None:
-        has = "none was given" if catalogue is None else f"it has {listed(catalogue, 20)}"
+        has = "none was given" if catalogue is None else f"it has {some(catalogue, 20)}"
         raise ParameterError(
             "quality must be 'weight', 'uniform', 'rating' or a column of the catalogue "
             f"({has}), not {quoted(kind)}."
@@ -55,7 +56,7 @@ def quality_scores(
     wrong = np.flatnonzero(~(values > 0))
     if len(wrong):
         value = "missing" if np.isnan(values[wrong[0]]) else f"{values[wrong[0]]:g}"
-        others = f", and is wrong for {count(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
+        others = f", and is wrong for {counted(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
         raise LogError(
             f"The quality {quoted(kind)} must be above 0, but is {value} for item "
             f"{quoted(items[wrong[0]])}{others}."

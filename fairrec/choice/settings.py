@@ -2,24 +2,22 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
 from numbers import Integral, Real
-from typing import Literal, Protocol, Self, get_args
+from typing import Literal, Protocol, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
+from fairrec._core.text import counted, quoted
 from fairrec.choice.items import column_of
 from fairrec.exceptions import LogError, ParameterError
-from fairrec.logs.notes import Reading, count, quoted
+from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
-from fairrec.logs.values.times import Window
+from fairrec.logs.values.times import Duration, Moment, Window
 
 Ratings = Literal["liked", "popular", "mean"]
-Moment = str | float | date | np.datetime64
-Duration = str | float | timedelta | np.timedelta64
-GivenWeights = pd.Series | Mapping[str, float] | Mapping[int, float] | str
+GivenWeights: TypeAlias = pd.Series | Mapping[str, float] | Mapping[int, float] | str
 
 
 class Keywords(Protocol):
@@ -142,7 +140,7 @@ def given_weights(name: str, given: object, catalogue: pd.DataFrame | None) -> p
     wrong = np.flatnonzero(~(values > 0))
     if len(wrong):
         raise ParameterError(
-            f"{name} must be above 0 for every item, and is not for {count(len(wrong), 'item')}: "
+            f"{name} must be above 0 for every item, and is not for {counted(len(wrong), 'item')}: "
             f"item {quoted(given.index[wrong[0]])} has {values[wrong[0]]:g}. For scores on a log "
             "scale, pass exp(score)."
         )

@@ -135,10 +135,10 @@ model_options = together(
     ),
     click.option(
         "--ratings",
-        type=click.Choice(["liked", "mean"]),
+        type=click.Choice(["liked", "popular", "mean"]),
         default="liked",
         show_default=True,
-        help="How ratings become weights.",
+        help="Weights from the odds of a like, the share of all likes, or the mean rating.",
     ),
     click.option("--like-threshold", type=float, help="The lowest rating that counts as liked."),
     click.option("--rating-factor", type=float, help="With --ratings mean: weight per point."),

@@ -115,10 +115,13 @@ def aisles(n_aisles, n_impressions, seed):
 
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 def test_large_catalogues_whose_items_meet_few_others_get_honest_intervals(monkeypatch):
-    log, truth = aisles(200, 40_000, 0)
-    model = ChoiceModel().fit(log)
-    errors = np.log(model.weights_) - truth
-    assert 0.93 < (np.abs(errors - errors.mean()) < 1.96 * model.standard_errors_).mean() < 0.97
+    covered = []
+    for seed in range(4):  # An aisle's items err together, so one log is a small sample.
+        log, truth = aisles(200, 40_000, seed)
+        model = ChoiceModel().fit(log)
+        errors = np.log(model.weights_) - truth
+        covered.append(np.abs(errors - errors.mean()) < 1.96 * model.standard_errors_)
+    assert 0.93 < np.mean(covered) < 0.97
     monkeypatch.setattr(_logit, "_EXACT_ITEMS", 2_000)
     ratios = model.standard_errors_ / ChoiceModel().fit(log).standard_errors_
     assert ratios.mean() == pytest.approx(1, abs=0.01)

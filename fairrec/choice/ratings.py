@@ -12,10 +12,10 @@ from fairrec.exceptions import LogError
 from fairrec.logs.values.ids import Ids
 
 
-def default_threshold(totals: LogTotals) -> float:
+def default_threshold(lowest: float, highest: float) -> float:
     """Return where the top quarter of the scale begins: 3.75 of 5, or 7.5 of 10."""
-    bottom, top = min(totals.low[-1], 0.0), totals.high[-1]
-    return float(bottom + 0.75 * (top - bottom))
+    bottom = min(lowest, 0.0)
+    return float(bottom + 0.75 * (highest - bottom))
 
 
 def likes_as_choices(source: Source, threshold: float) -> LogTotals:
