@@ -11,6 +11,8 @@ from fairrec.planning.feasible_limits import tightest_feasible
 from fairrec.planning.markets import Markets
 from fairrec.planning.options import DEFAULT_OPTIONS, Method, OracleName, SolverOptions
 from fairrec.planning.oracles.protocol import Oracle
+from fairrec.planning.ordered import as_users, solutions_of, starting_prices
+from fairrec.planning.personal.entry import plan_for_users
 from fairrec.planning.planner import Planner, WarmStart
 from fairrec.planning.problem import Problem
 from fairrec.planning.solution import Solution
@@ -83,6 +85,9 @@ def solve_jointly(
     disparity and prices. The bounds hold only together: weighted by the shares, they add up to
     the overall bound.
     """
+    if not markets.has_plain_lists:
+        plan = plan_for_users(as_users(markets), options, starting_prices(warm_starts), progress)
+        return solutions_of(plan, markets)
     planner = Planner(options, progress)
     with naming_the_largest_floor(markets.rules, partial(tightest_feasible, markets)):
         incumbent = planner.run(markets.program(), warm_starts)

@@ -7,6 +7,8 @@ from fairrec.planning.lp.columns import Mixture
 from fairrec.planning.lp.feasibility import check_floors, feasible_start, smallest_feasible_delta
 from fairrec.planning.lp.program import Program
 from fairrec.planning.markets import Markets
+from fairrec.planning.ordered import as_users
+from fairrec.planning.personal import entry as personal
 
 
 def program_at(markets: Markets, limit: FairnessLimit) -> Program:
@@ -21,6 +23,8 @@ def kept_by(markets: Markets, limit: FairnessLimit, mixture: Mixture) -> Fairnes
 
 def tightest_feasible(markets: Markets, setting: str = "delta") -> FairnessLimit:
     """Return the tightest limit of this name; raise `InfeasibleError` if no value of it helps."""
+    if not markets.has_plain_lists:
+        return personal.tightest_feasible(as_users(markets), setting)
     limit = fairness_limit(markets.rules, setting).at_looseness(0.0)
     program = program_at(markets, limit)
     if shares := next((rows.shares for rows in program.families if rows.setting == setting), None):

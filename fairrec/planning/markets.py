@@ -51,6 +51,11 @@ class Markets:
     def rules(self) -> tuple[Constraint, ...]:
         return self.problems[0]._rules
 
+    @property
+    def has_plain_lists(self) -> bool:
+        """If not, `ordered` has the way to plan them."""
+        return self.problems[0]._lists.is_plain
+
     def under(self, rules: Sequence[Constraint]) -> "Markets":
         first, *others = self.problems
         return replace(self, problems=[with_rules(first, rules), *others])

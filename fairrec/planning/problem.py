@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from inspect import signature
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fairrec._core.checks import check_magnitude, same_order, sizes, vector
+from fairrec._core.text import counted
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.delta import DEFAULT_DELTA, Delta
 from fairrec.constraints.exposure_limits import ExposureLimits
@@ -15,12 +17,12 @@ from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.kinds import constraints_from, replaced, without
 from fairrec.constraints.list_rules import ListRules
 from fairrec.constraints.outcome import Outcome, OutcomeLike
-from fairrec.exceptions import ParameterError
+from fairrec.exceptions import InfeasibleError, ParameterError
 from fairrec.planning.fairness import Fairness, rows_of
 
 _APART_FROM_RULES = (
     *("weights", "revenues", "quality", "outcome", "groups", "constraints"),
-    *("k", "min_size", "_lists"),
+    *("k", "min_size", "position_weights", "max_per_group", "_lists"),
 )
 
 
@@ -60,6 +62,19 @@ class Problem:
         times the fair share. It takes the place of ``delta``, which must be left out or None.
     group_fair_share : float or (float, float), optional
         The same for ``groups``. It combines with either rule between items.
+    position_weights : array of shape (k,) or "log", optional
+        The attention θ that each slot gets: above 0, at most 1 and not rising. ``"log"`` is
+        1 / log₂(1 + slot). In slot j an item has the weight θ_j·w_i and the exposure θ_j. The
+        solution's assortments are then ordered, first slot first.
+    max_per_group : int, optional
+        The most items of one of the ``groups`` in any one assortment.
+
+    Examples
+    --------
+    >>> from fairrec import Problem, solve
+    >>> problem = Problem([1.0, 1.0], revenues=[2.0, 1.0], k=1, fair_share=0.5)
+    >>> solve(problem).exposure.round(2).tolist()
+    [0.75, 0.25]
     """
 
     __module__ = "fairrec.planning"  # Its public home, which pickles name.
@@ -85,6 +100,8 @@ class Problem:
         group_delta: ArrayLike | None = None,
         fair_share: float | tuple[float, float] | None = None,
         group_fair_share: float | tuple[float, float] | None = None,
+        position_weights: ArrayLike | Literal["log"] | None = None,
+        max_per_group: int | None = None,
     ) -> None:
         same_order(
             weights=weights,
@@ -112,7 +129,10 @@ class Problem:
                 weights=weights, **vars(part) if isinstance(part, Fairness | Outcome) else {}
             )
         self.constraints = deepcopy(tuple(constraints))
-        self._lists = ListRules(self.k, self.min_size)
+        self._lists = ListRules.of(k, self.min_size, position_weights, max_per_group).cut_to(n)
+        self.position_weights = self._lists.position_weights
+        self.max_per_group = self._lists.max_per_group
+        _check_room(self._lists, items)
         limits = {
             "delta": delta,
             "group_delta": group_delta,
@@ -172,6 +192,24 @@ class Problem:
         delta = "matrix" if isinstance(self.delta, np.ndarray) else self.delta
         rule = f"delta={delta}" if self.fair_share is None else f"fair_share={self.fair_share}"
         return f"Problem({len(self.weights)} items, k={self.k}, {rule})"
+
+
+def _check_room(lists: ListRules, items: ItemTerms) -> None:
+    if (cap := lists.max_per_group) is None:
+        return
+    sizes = np.bincount(items.group_codes("max_per_group"))
+    if (room := int(np.minimum(sizes, cap).sum())) < lists.min_size:
+        raise InfeasibleError(
+            f"with max_per_group={cap} and {counted(len(sizes), 'group')}, a list holds at most "
+            f"{counted(room, 'item')}, but min_size is {lists.min_size}"
+        )
+
+
+def without_limits(problem: Problem) -> Problem:
+    """Return the problem under the rules for a list alone."""
+    free = with_rules(problem, ())
+    vars(free).update(constraints=(), _rows=[])
+    return free
 
 
 def with_rules(

@@ -20,15 +20,17 @@ from fairrec.planning._routes import SMALL
 from fairrec.planning._ties import least_disparity_of_best
 from fairrec.planning.budget import BudgetSearch, Probe
 from fairrec.planning.deadline import Progress
-from fairrec.planning.entry import solve
+from fairrec.planning.entry import solve, solve_jointly
 from fairrec.planning.feasible_limits import program_at, tightest_feasible
 from fairrec.planning.levels._route import offer_between
 from fairrec.planning.lp.head_start import FEW
 from fairrec.planning.lp.incumbent import Incumbent
 from fairrec.planning.markets import Markets
 from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
+from fairrec.planning.ordered import as_users, solutions_of, starting_prices
+from fairrec.planning.personal.entry import plan_within_budget
 from fairrec.planning.planner import Planner, WarmStart
-from fairrec.planning.problem import Problem, with_rules
+from fairrec.planning.problem import Problem, with_rules, without_limits
 from fairrec.planning.solution import Solution
 
 
@@ -40,18 +42,19 @@ class Bought(NamedTuple):
 
 
 def revenue_only(problem: Problem) -> Solution:
-    """Return the best single assortment within ``k`` and ``min_size``, whatever else is asked."""
-    p = problem
-    return solve(Problem(p.weights, p.revenues, p.k, None, p.quality, p.outcome, p.min_size))
+    """Return the best single assortment that keeps the rules for a list, whatever else is asked."""
+    return solve(without_limits(problem))
 
 
 def delta_max(problem: Problem) -> float:
     """Return the smallest δ at which fairness between items costs nothing.
 
-    Where other constraints bind and the problem is too large to solve exactly, this is the
-    disparity of the plan that meets only those.
+    Where other constraints bind and the problem is too large to solve exactly, or lists are ordered
+    or capped, this is the disparity of one best plan that meets only the other constraints.
     """
     markets, equal = Markets.one(problem.with_delta(None)), Delta(0.0)
+    if not markets.has_plain_lists:
+        return solve(markets.problems[0]).disparity
     free = markets.program()
     if not free.families and (disparity := least_disparity_of_best(problem)) is not None:
         return disparity
@@ -71,6 +74,12 @@ def within_budget(
     progress: Progress | None = None,
 ) -> Bought:
     """Solve at the tightest limit that gives up at most this part of the revenue-only revenue."""
+    if not markets.has_plain_lists:
+        start = starting_prices(warm_starts)
+        limit, plan = plan_within_budget(
+            as_users(markets), max_revenue_loss, setting, options, start, progress
+        )
+        return Bought(limit, solutions_of(plan, markets.under(replaced(markets.rules, limit))))
     loss = number("max_revenue_loss", max_revenue_loss, 0, 1)
     planner, limit = Planner(options, progress), fairness_limit(markets.rules, setting)
     free = program_at(markets, limit.at_looseness(np.inf))
@@ -100,10 +109,14 @@ def sweep(
     found: dict[int, Incumbent] = {}
     solutions: dict[float, Solution] = {}
     for at in sorted(range(len(grid)), key=lambda at: -gcd(at, 4)):
-        planner = Planner(options, progress)
         here = with_rules(problem, replaced(problem._rules, limit.at(grid[at])))
-        incumbent = Incumbent(Markets.one(here).program(), planner.deadline)
-        below, above = at - gcd(at, 4), at + gcd(at, 4)
+        market, below, above = Markets.one(here), at - gcd(at, 4), at + gcd(at, 4)
+        if not market.has_plain_lists:
+            last = [solutions[grid[below]]] if below >= 0 else []
+            solutions[grid[at]] = solve_jointly(market, options, last, progress)[0]
+            continue
+        planner = Planner(options, progress)
+        incumbent = Incumbent(market.program(), planner.deadline)
         starts: list[WarmStart] = []
         if below >= 0:
             previous = solutions[grid[below]]

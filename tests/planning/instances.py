@@ -44,5 +44,9 @@ def random_problem(seed, extras=(), outcome=None, n=None, k=None):
     return Problem(weights, revenues, k, delta, quality, outcome, **options)
 
 
+def changed(problem, **arguments):
+    return Problem(**{**problem.__getstate__(), **arguments})
+
+
 def delta_of(random, typical):
     return typical * random.choice([0, 0.05, 0.3])

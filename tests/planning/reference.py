@@ -1,6 +1,6 @@
 """The paper's LP written out in full, with a row per pair, and solved by SciPy."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +13,25 @@ def all_assortments(items, k, min_size=0):
     return [s for size in range(min_size, k + 1) for s in combinations(items, size)]
 
 
-def shown_and_chosen(weights, assortments):
+def allowed_lists(problem, items):
+    """Return every list that keeps the problem's caps, in every order if order matters."""
+    sets = all_assortments(items, problem.k, problem.min_size)
+    sets = [s for s in sets if keeps_caps(problem, s)]
+    return [order for s in sets for order in permutations(s)] if problem.position_weights else sets
+
+
+def keeps_caps(problem, assortment):
+    if problem.max_per_group is None:
+        return True
+    labels = problem.groups[list(assortment)].tolist()
+    return all(labels.count(label) <= problem.max_per_group for label in labels)
+
+
+def shown_and_chosen(weights, assortments, slots=None):
     """Return two items × assortments matrices."""
     shown = np.zeros((len(weights), len(assortments)))
     for column, assortment in enumerate(assortments):
-        shown[list(assortment), column] = 1
+        shown[list(assortment), column] = 1 if slots is None else slots[: len(assortment)]
     return shown, shown * weights[:, None] / (1 + weights @ shown)
 
 
@@ -77,8 +91,10 @@ def joint_optimum(problems, shares, available=None, least_delta_for=None):
     parts = []
     for at, (problem, share) in enumerate(zip(problems, shares, strict=True)):
         items = range(n) if available is None else np.flatnonzero(available[at])
-        sets = all_assortments(items, first.k, first.min_size)
-        parts.append([share * part for part in shown_and_chosen(problem.weights, sets)])
+        both = shown_and_chosen(
+            problem.weights, allowed_lists(first, items), first.position_weights
+        )
+        parts.append([share * part for part in both])
     shown, chosen = (np.hstack(part) for part in zip(*parts, strict=True))
     earned = first.revenues @ chosen
     unit = earned.max() or 1.0
@@ -132,7 +148,9 @@ def assert_jointly_feasible(problems, shares, solutions):
         assert len(set(sets)) == len(sets)
         assert all(first.min_size <= len(set(s)) == len(s) <= first.k for s in sets)
         assert (chances > 0).all() and abs(chances.sum() - 1) < 1e-12
-        shown, chosen = (part @ chances for part in shown_and_chosen(problem.weights, sets))
+        assert all(keeps_caps(first, s) for s in sets)
+        both = shown_and_chosen(problem.weights, sets, first.position_weights)
+        shown, chosen = (part @ chances for part in both)
         np.testing.assert_allclose(solution.exposure, shown, rtol=1e-9)
         np.testing.assert_allclose(solution.market_share, chosen, rtol=1e-9)
         np.testing.assert_allclose(solution.revenue, problem.revenues @ chosen, rtol=1e-9)

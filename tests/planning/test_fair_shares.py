@@ -12,7 +12,7 @@ from fairrec.planning.entry import solve_jointly
 from fairrec.planning.markets import Markets
 from fairrec.planning.problem import with_rules
 from fairrec.planning.tradeoff import revenue_only, sweep, within_budget
-from tests.planning.instances import OUTCOMES, random_problem
+from tests.planning.instances import OUTCOMES, changed, random_problem
 from tests.planning.reference import (
     assert_feasible,
     assert_jointly_feasible,
@@ -22,10 +22,6 @@ from tests.planning.reference import (
 
 pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.GapWarning")
 OLD_RULES = [(), ("min_size",), ("limits",), ("groups",), ("second",), ("min_size", "limits")]
-
-
-def changed(problem, **arguments):
-    return Problem(**{**problem.__getstate__(), **arguments})
 
 
 def with_shares(seed, extras=()):
