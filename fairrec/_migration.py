@@ -16,6 +16,7 @@ _MOVED: dict[str, dict[str, str]] = {
     "_policy.params": {"Unsaved": "_migration:_Released"},
     "_policy.plan": {"Plan": "_migration:_Released"},
     "_policy.shelf": {"Shelf": "_migration:_Released"},
+    "evaluation._frontier": {"Frontier": "evaluation:Frontier"},
     "planning._fairness": {
         "Fairness": "planning:Fairness",
         "Outcome": "planning:Outcome",

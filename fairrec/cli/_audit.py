@@ -1,18 +1,24 @@
 """``fairrec audit``."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from fairrec.cli import _options
 from fairrec.cli._console import json_line, tell
-from fairrec.cli._fitting import check_document_output, load_policy, read_inputs, track
+from fairrec.cli._fitting import check_document_output, load_policy, read_inputs
 from fairrec.cli._reading import reading_options
+from fairrec.cli._tracking import track
+
+if TYPE_CHECKING:
+    from fairrec.evaluation import Audit
 
 _BREACH = 3
 _SETTINGS = (
-    *("delta", "outcome", "quality", "group_by", "group_delta"),
+    *("delta", "fair_share", "group_delta", "group_fair_share", "group_by"),
+    *("outcome", "quality", "position_weights"),
     *("by", "n_lists", "since", "until", "error_rate"),
 )
 
@@ -23,8 +29,20 @@ _SETTINGS = (
 @click.option(
     "--out", type=_options.OUTPUT, default="audit.html", show_default=True, help="The report."
 )
-@click.option("--delta", type=float, help="The limit between items.  [default: the policy's]")
-@click.option("--group-delta", type=float, help="The same, between groups.")
+@click.option(
+    "--fair-share",
+    callback=_options._floor,
+    metavar="FLOOR[,CAP]",
+    help="The least part of its fair share that an item must get.  [default: the policy's]",
+)
+@click.option("--delta", type=float, help="In place of that, the limit δ between items.")
+@click.option(
+    "--group-fair-share",
+    callback=_options._floor,
+    metavar="FLOOR[,CAP]",
+    help="The same as --fair-share, for groups.",
+)
+@click.option("--group-delta", type=float, help="The same as --delta, between groups.")
 @click.option("--group-by", metavar="COLUMN", help="The catalogue's groups.  [default: group]")
 @click.option(
     "--outcome",
@@ -32,9 +50,18 @@ _SETTINGS = (
     help="Without a policy: visibility (default), revenue, marketshare, or a mix.",
 )
 @click.option("--quality", help="Without a policy: uniform, weight, or a catalogue column.")
+@click.option(
+    "--position-weights",
+    callback=_options._position_weights,
+    metavar="A,B,...|log",
+    help="Without a policy: what a showing in each slot adds to exposure.",
+)
 @click.option("--by", metavar="COLUMN", help="Judge each value of this log column on its own.")
 @click.option(
-    "--lists", "n_lists", type=int, help="How many lists were served, if the log cannot show it."
+    "--lists",
+    "n_lists",
+    type=click.IntRange(max=10**15),
+    help="How many lists were served, if the log cannot show it.",
 )
 @click.option("--since", metavar="TIME", help="Use only lists from this time on.")
 @click.option("--until", metavar="TIME", help="Use only lists before this.")
@@ -43,27 +70,36 @@ _SETTINGS = (
 )
 @reading_options
 @_options.tracking_options
+@_options.watch_options
 @_options.json_option
-def command(log: Path, policy: Path | None, out: Path, **options: Any) -> None:
+def command(log: Path, policy: Path | None, out: Path, **options: object) -> None:
     """Check that a serving log was fair, and write a report.
 
     Exits with 3 on a breach that sampling noise cannot explain.
     """
-    from fairrec.evaluation import audit
-
-    check_document_output(out, ".html", log, policy, options["items"])
-    fitted = None if policy is None else load_policy(policy)
-    by = getattr(fitted, "by", options["by"])
-    frame, items = read_inputs(log, options, [by] if by else [])
-    result = audit(frame, fitted, items=items, **{name: options[name] for name in _SETTINGS})
+    result = _audited(log, policy, out, options)
     if not options["as_json"]:
         click.echo(f"{result.summary()}\n")
     result.save(out)
     tell(f"Wrote the report to {out}.")
     run_id = track(result, {**options, "run_name": options["run_name"] or log.name}, "log_audit")
     if options["as_json"]:
+        # `fair_share` is both a limit and a figure, so the limits are also given apart.
         figures = {"breach": result.breach, **result.params, **result.metrics}
+        figures["params"] = result.params
         found = {"findings": result.findings.to_dict("records"), "notes": result.notes}
         click.echo(json_line({**figures, **found, "out": str(out), "run_id": run_id}))
     if result.breach:
         click.get_current_context().exit(_BREACH)
+
+
+def _audited(log: Path, policy: Path | None, out: Path, options: _options.Options) -> "Audit":
+    from fairrec.evaluation import audit
+
+    check_document_output(out, ".html", log, policy, options["items"])
+    fitted = None if policy is None else load_policy(policy)
+    by = options["by"] or (fitted and fitted._fitted().by)
+    frame, items = read_inputs(log, options, ["exclude", by] if by else ["exclude"])
+    result = audit(frame, fitted, items=items, **{name: options[name] for name in _SETTINGS})
+    names = {"log_name": log.resolve().name, "policy_name": policy.name if policy else None}
+    return replace(result, params=result.params | names)

@@ -1,13 +1,16 @@
 """Distributions over lists, flat, whoever made them: a policy or another recommender."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from fairrec.logs.values.ids import Ids
+from fairrec.policy.fitted import FittedPlan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,6 +66,56 @@ class ListMix:
         cells = self.distribution[self.owner], self.members
         weighted = self.probabilities[self.owner] * values
         return sparse.csr_array((weighted, cells), (self.count, len(self.ids)))
+
+    def exposure(self, position_weights: tuple[float, ...] | None) -> sparse.csr_array:
+        """Return distributions × items: each item's mean position weight, or chance to be shown."""
+        if position_weights is None:
+            return self.expected()
+        return self.expected(np.take(position_weights, self.slots, mode="clip"))
+
+
+def planned_lists(
+    plan: FittedPlan,
+    ids: pd.Index,
+    segments: Mapping[Hashable, np.ndarray],
+    user_ids: pd.Series | pd.Index | None,
+) -> tuple[ListMix, np.ndarray]:
+    """Return the distributions that a plan has for some requests, and which one each gets.
+
+    `segments` holds the positions of the requests that each of the plan's parts serves.
+    """
+    served = np.zeros(sum(map(len, segments.values())), np.intp)
+    probabilities, sizes, members, parts = [], [], [], plan.parts()
+    for label, requests in segments.items():
+        part, users = parts[label].plan, np.full(len(requests), -1)
+        if user_ids is not None and len(part.user_ids):
+            users = Ids(part.user_ids).positions(user_ids.take(requests))
+        distinct, which = np.unique(users, return_inverse=True)
+        served[requests] = len(probabilities) + which
+        places = Ids(ids).positions(part.candidates.ids)
+        for user in distinct:
+            lists, chances = part.distribution(None if user < 0 else part.user_ids[user])
+            probabilities.append(chances)
+            sizes += map(len, lists)
+            members.append(places[np.fromiter(chain.from_iterable(lists), np.intp)])
+    mix = ListMix(
+        ids=ids,
+        count=len(probabilities),
+        distribution=np.repeat(np.arange(len(probabilities)), list(map(len, probabilities))),
+        probabilities=np.concatenate(probabilities),
+        sizes=np.array(sizes),
+        members=np.concatenate(members),
+        shuffled=plan.lists.position_weights is None and not plan.per_user,
+    )
+    return mix, served
+
+
+def union(first: pd.Index, *others: pd.Index) -> pd.Index:
+    """Return the first ids, followed by those of the others that are new."""
+    for ids in others:
+        if len(new := ids[Ids(first).positions(ids) < 0]):
+            first = first.append(new)
+    return first
 
 
 def slots_of(sizes: np.ndarray) -> np.ndarray:

@@ -1,70 +1,27 @@
 """What each level of fairness costs."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from fairrec._core.checks import floats, vector, whole_number
-from fairrec._core.text import columns
+from fairrec.constraints.base import FairnessLimit
+from fairrec.constraints.kinds import KEYWORDS, fairness_limit, saved_form, without
+from fairrec.evaluation._frontier_result import Frontier
+from fairrec.evaluation._held_out.contenders import Contender
+from fairrec.evaluation._held_out.trial import Trial, planned_items
 from fairrec.evaluation.metrics import coverage, gini
 from fairrec.exceptions import ParameterError
+from fairrec.logs.columns.frames import Frame
 from fairrec.policy.base import AnyPolicy, fitted_plan
 from fairrec.policy.fitted import FittedPlan
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PRINTED = {
-    "delta": ("delta", ".4g"),
-    "revenue": ("revenue", "#.5g"),
-    "price_of_fairness": ("given up", ".2%"),
-    "disparity": ("disparity", ".4g"),
-    "gini": ("Gini", ".3f"),
-    "coverage": ("coverage", ".1%"),
-    "n_assortments": ("assortments", ","),
-    "gap": ("gap", ".2%"),
-}
+MOST_POINTS = 1_000
+_ACCURACY = [f"{name}{x}" for name in ("hits", "recall", "ndcg") for x in ("", "_low", "_high")]
 # Those that the frontier replaces, or that have no bearing on it.
-_UNUSED = ("delta", "max_revenue_loss", "choice_model", "salt", "verbose", "warm_start")
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Frontier:
-    """Revenue and the spread of exposure over a range of δ. `frontier` makes one.
-
-    Attributes
-    ----------
-    table : DataFrame
-        A row per δ, smallest first: ``delta``, ``revenue``, ``upper_bound``, ``gap``,
-        ``price_of_fairness``, ``disparity``, ``gini``, ``coverage`` and ``n_assortments``.
-    delta_max : float
-        The smallest δ at which fairness between items costs nothing.
-    params : dict
-        The settings that all points share, and the data's fingerprint.
-    """
-
-    table: pd.DataFrame
-    delta_max: float
-    params: dict[str, Any]
-
-    def plot(self) -> "Figure":
-        """Return a matplotlib figure of the table."""
-        from fairrec.evaluation._frontier_plot import frontier_plot
-
-        return frontier_plot(self.table)
-
-    def summary(self) -> str:
-        """Return the table as text."""
-        rows = [[heading for heading, _ in _PRINTED.values()]]
-        for point in self.table.to_dict("records"):
-            rows.append([format(point[key], style) for key, (_, style) in _PRINTED.items()])
-        return "\n".join(columns(rows, ">" * len(_PRINTED)))
-
-    def __repr__(self) -> str:
-        return self.summary()
+_UNUSED = ("max_revenue_loss", "choice_model", "salt", "verbose", "warm_start")
 
 
 def frontier(
@@ -72,48 +29,123 @@ def frontier(
     deltas: ArrayLike | None = None,
     *,
     n_points: int = 20,
+    setting: Literal["delta", "fair_share", "group_delta", "group_fair_share"] | None = None,
+    values: ArrayLike | None = None,
+    held_out: Frame | None = None,
+    train: Frame | None = None,
+    exclude_seen: bool = True,
+    like_threshold: float | None = None,
 ) -> Frontier:
-    """Plan a policy's shelf at many δ, reusing work between them.
+    """Plan a policy at many values of one fairness setting, reusing work between them.
 
-    The weights are not refitted, and every other setting, such as K and limits on groups or
-    exposure, stays as it was in the fit. ``policy.replan(delta=...)`` then gives a chosen point.
+    The weights are not refitted, and every other setting, such as K and the other limits, stays as
+    it was in the fit. ``policy.replan(fair_share=...)`` then gives a chosen point.
 
     Parameters
     ----------
-    policy : FairAssortmentPolicy or SegmentedPolicy
-        Fitted or loaded. It is not changed.
+    policy : a fitted or loaded policy of any kind
+        It is not changed.
     deltas : array-like, optional
-        The values of δ. By default they run from 0, or the smallest δ that the other limits
-        allow, to ``delta_max``, closer together at the low end.
+        Short for ``setting="delta", values=deltas``.
     n_points : int
-        How many values to choose, if `deltas` is not given.
+        How many values to choose, if none are given. At most 1,000.
+    setting : {"delta", "fair_share", "group_delta", "group_fair_share"}, optional
+        What to sweep. By default the policy's own rule between items, or else δ.
+    values : array-like, optional
+        By default they run from the tightest that the other limits allow to where the setting
+        stops mattering.
+    held_out : table, optional
+        A log on which to measure each point's accuracy. The plot is then of that against fairness.
+    train, exclude_seen, like_threshold : optional
+        As in `evaluate`.
 
     Returns
     -------
     Frontier
+
+    Examples
+    --------
+    >>> from fairrec import FairAssortmentPolicy
+    >>> from fairrec.datasets import simulate_shop
+    >>> policy = FairAssortmentPolicy(k=3, fair_share=0.5).fit(simulate_shop(8, 2_000).log)
+    >>> frontier(policy, values=[0.25, 0.5]).table["worst_share"].round(2).tolist()
+    [0.25, 0.5]
     """
     plan = fitted_plan(policy, "frontier")
-    whole_number("n_points", n_points, 2)
-    grid = None if deltas is None else _checked(deltas)
-    low, high = policy._span("delta")
-    if grid is None:
-        grid = _grid(plan.pooled, low, high, n_points)
-    table = pd.DataFrame(_point(each._fitted()) for each in policy._sweep("delta", grid))
+    if whole_number("n_points", n_points, 2) > MOST_POINTS:
+        raise ParameterError(f"n_points is past the limit of {MOST_POINTS:,}")
+    limit, grid = _asked(plan, deltas, setting, values)
+    if held_out is None and (train is not None or like_threshold is not None):
+        raise ParameterError("train and like_threshold are for measuring accuracy: give held_out")
+    trial = judge = baselines = None
+    if held_out is not None:
+        trial = Trial.of(held_out, train, exclude_seen, like_threshold, 0.05)
+        judge = trial.judge(planned_items(plan))
+        trial.leaks(plan)
+    delta_max = None
+    if grid is None or limit.setting == "delta":
+        tightest, loosest = policy._span(limit.setting)
+        delta_max = loosest if limit.setting == "delta" else None
+        grid = grid or _grid(plan, limit, *sorted((tightest, loosest)), n_points)
+
+    points = []
+    for value, each in zip(grid, policy._sweep(limit.setting, grid), strict=True):
+        point = {limit.setting: value, **_point(each._fitted(), limit)}
+        if trial and judge:
+            found = judge.measure(Contender.of_plan(each._fitted(), trial.held_out)).figures
+            point |= {name: found[name] for name in _ACCURACY}
+        points.append(point)
+    table = pd.DataFrame(points)
     # Below planning's tolerance, a disparity is rounding error.
-    table.loc[table["disparity"] < 1e-7 * _typical_outcome(plan.pooled), "disparity"] = 0.0
+    table.loc[table["disparity"] < 1e-7 * _typical_outcome(plan, limit), "disparity"] = 0.0
+    if trial and judge:
+        lists = plan.lists
+        measured = trial.baselines(judge, trial.top_k(policy), lists.k, lists.position_weights)
+        baselines = pd.DataFrame({name: each.figures for name, each in measured.items()}).T
+        renamed = {"fair_share": "worst_share", "group_fair_share": "worst_group_share"}
+        baselines = baselines.rename(columns=renamed).rename_axis("lists")
+
+    kept = saved_form(without(plan.constraints, limit.setting))
+    unused = {*_UNUSED, *KEYWORDS} - kept.keys()
+    saved = plan.saved_params() | plan.in_force()
     params = {
-        name: value
-        for name, value in plan.saved_params().items()
-        if name not in _UNUSED and value is not None
+        name: value for name, value in saved.items() if value is not None and name not in unused
     }
-    params["fingerprint"] = policy.fingerprint_
-    return Frontier(table=table, delta_max=high, params=params)
+    return Frontier(
+        table=table,
+        delta_max=delta_max,
+        params={**params, "fingerprint": plan.candidates.fingerprint},
+        setting=limit.setting,
+        baselines=baselines,
+    )
 
 
-def _point(plan: FittedPlan) -> dict[str, float | None]:
+def _asked(
+    plan: FittedPlan, deltas: ArrayLike | None, setting: str | None, values: ArrayLike | None
+) -> tuple[FairnessLimit, list[float] | None]:
+    """Return the limit to turn, and its values, sorted, if they were given."""
+    if deltas is not None and (values is not None or setting not in (None, "delta")):
+        raise ParameterError("deltas sweeps δ; for another setting, give values and not deltas")
+    own = (
+        c.setting for c in plan.constraints if isinstance(c, FairnessLimit) and not c.between_groups
+    )
+    limit = fairness_limit(
+        plan.constraints, "delta" if deltas is not None else setting or next(own, "delta")
+    )
+    limit.measure(plan.terms)  # Refuses a setting for groups where there are none.
+    name, given = ("values", values) if deltas is None else ("deltas", deltas)
+    if given is None:
+        return limit, None
+    numbers = floats(name, given)
+    if numbers.ndim != 1 or not 1 <= numbers.size <= MOST_POINTS:
+        raise ParameterError(f"{name} must be a list of 1 to {MOST_POINTS:,} numbers")
+    grid = np.unique(vector(name, numbers, sign="non-negative")).tolist()
+    return limit, [limit.at(value).value for value in grid]
+
+
+def _point(plan: FittedPlan, limit: FairnessLimit) -> dict[str, float]:
     figures = plan.figures
-    return {
-        "delta": plan.delta,
+    point = {
         "revenue": figures.revenue,
         "upper_bound": figures.upper_bound,
         "gap": figures.gap,
@@ -122,34 +154,40 @@ def _point(plan: FittedPlan) -> dict[str, float | None]:
         "gini": gini(figures.exposure),
         "coverage": coverage(figures.exposure),
         "n_assortments": figures.n_lists,
+        "worst_share": figures.fair_share,
     }
+    if limit.between_groups:
+        shares = [
+            limit.measure(each.terms).share_multiples(*each.achieved[1:]) for each in plan.judged()
+        ]
+        point["worst_group_share"] = float(min(map(np.min, shares)))
+    return point
 
 
-def _checked(deltas: ArrayLike) -> list[float]:
-    values = floats("deltas", deltas)
-    if values.ndim != 1 or not values.size:
-        raise ParameterError(f"deltas must be a list of one or more numbers, not {deltas!r}")
-    return np.unique(vector("deltas", values, sign="non-negative")).tolist()
-
-
-def _grid(plan: FittedPlan, low: float, high: float, n_points: int) -> list[float]:
-    """Space δ evenly in log(δ + the typical scaled outcome).
+def _grid(
+    plan: FittedPlan, limit: FairnessLimit, low: float, high: float, n_points: int
+) -> list[float]:
+    """Space a floor evenly, and a δ evenly in log(δ + the typical scaled outcome).
 
     Items start to drop out of the policy when δ nears the scaled outcome that each would have
-    with even shares. On a large shelf that is a tiny part of the range, which an even grid skips.
+    with even shares. With many candidates that is a tiny part of the range, which an even grid
+    skips.
     """
     if high <= low * (1 + 1e-9):
         return [float(low)]
-    typical = _typical_outcome(plan) or high
-    exact = (np.geomspace(low + typical, high + typical, n_points)[1:-1] - typical).tolist()
-    # Three digits, so that a δ copied from the printed table is the δ that was solved.
-    inner = [float(f"{delta:.3g}") for delta in exact]
-    if len(set(inner)) < len(inner) or not all(low < delta < high for delta in inner):
+    if limit.is_floor:
+        exact = np.linspace(low, high, n_points)[1:-1].tolist()
+    else:
+        typical = _typical_outcome(plan, limit) or high
+        exact = (np.geomspace(low + typical, high + typical, n_points)[1:-1] - typical).tolist()
+    # Three digits, so that a value copied from the printed table is the one that was solved.
+    inner = [float(f"{value:.3g}") for value in exact]
+    if len(set(inner)) < len(inner) or not all(low < value < high for value in inner):
         inner = exact
     return [float(low), *inner, float(high)]
 
 
-def _typical_outcome(plan: FittedPlan) -> float:
-    baseline = plan.figures.baseline_exposure, plan.figures.baseline_market_share
-    scaled = plan.terms.measure().scaled_outcomes(*baseline)
-    return float(np.average(scaled, weights=plan.terms.quality))
+def _typical_outcome(plan: FittedPlan, limit: FairnessLimit) -> float:
+    measure, figures = limit.measure(plan.terms), plan.figures
+    scaled = measure.scaled_outcomes(figures.baseline_exposure, figures.baseline_market_share)
+    return float(np.average(scaled, weights=measure.quality))

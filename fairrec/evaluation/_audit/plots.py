@@ -1,96 +1,130 @@
 """An audit's figures."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
-from fairrec.evaluation.plots import ALERT, BASELINE, FAIR, GREY, new_figure, plain
+from fairrec.evaluation._audit.causes import off_plan
+from fairrec.evaluation.plots import (
+    ALERT,
+    BASELINE,
+    FAIR,
+    GREY,
+    LEADING,
+    MOST_NAMED,
+    name_rows,
+    new_figure,
+)
 
-_MOST_NAMED = 40
+Panels = list[tuple[Axes, pd.DataFrame]]
 
 
-def band_plot(table: pd.DataFrame, floor: float | None, delta: float | None) -> Figure:
-    """Draw each item's or group's scaled outcome, and the band that should hold them all."""
-    table = table.dropna(subset="scaled_outcome").sort_values("scaled_outcome", ascending=False)
-    values = table[["scaled_outcome", "scaled_low", "scaled_high"]]
-    figure, axes = _ranked(table, values, table["status"] != "", "Breach")
-    top = table["scaled_outcome"].max()
-    if floor is not None and delta is not None:
-        label = f"A band of width δ = {delta:.4g}"
-        axes.axvspan(floor, floor + delta, color=BASELINE, alpha=0.25, zorder=0, label=label)
-        top = max(top, floor + delta)
+def fairness_plot(
+    table: pd.DataFrame,
+    title: str,
+    band_floor: float | None = None,
+    band_width: float = 0.0,
+    share_floor: float | None = None,
+    share_cap: float = np.inf,
+) -> Figure:
+    """Draw what each item or group got, and the range that its limit allows."""
+    columns, xlabel = ["scaled_outcome", "scaled_low", "scaled_high"], "Outcome over quality"
+    allowed = None if band_floor is None else (band_floor, band_floor + band_width)
+    if share_floor is not None:
+        columns = ["fair_share", "fair_share_low", "fair_share_high"]
+        xlabel, allowed = "Multiple of its fair share", (share_floor, share_cap)
+    table = table.dropna(subset=columns[0]).sort_values(columns[0], ascending=False)
+    figure, panels = _ranked(table, columns, table["status"] != "", "Breach", title)
+    top = max([table[columns[0]].max(), *(x for x in allowed or () if x < np.inf)])
     # An item that is seldom shown can have an interval far wider than all that matters.
-    right = max(top, min(table["scaled_high"].max(), 1.5 * top or np.inf))
-    axes.set(xlim=(-0.02 * right, 1.03 * right), xlabel="Outcome over quality")
+    right = 1.03 * max(top, min(table[columns[2]].max(), 1.5 * top or np.inf)) or 1.0
+    for axes, _ in panels:
+        if allowed is not None:
+            span = allowed[0], min(allowed[1], right)
+            axes.axvspan(*span, color=BASELINE, alpha=0.25, zorder=0, label="Allowed")
+        axes.set(xlim=(-0.02 * right, right), xlabel=xlabel)
+        if share_floor is not None and right > 10:  # The floor would be lost beside the leaders.
+            axes.set_xscale("symlog", linthresh=1)
+            axes.set(xlim=(-0.05, right), xlabel=f"{xlabel} (logarithmic above 1)")
+            axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}")
     return _with_legend(figure)
 
 
 def exposure_plot(items: pd.DataFrame) -> Figure:
-    """Draw how often each item was shown, beside the plan if there is one."""
+    """Draw how much each item was shown, beside the plan if there is one."""
     planned = items.get("planned_exposure", pd.Series(np.nan, items.index))
     items = items.assign(plan=planned).sort_values(["plan", "exposure"], ascending=False)
-    off = (items["plan"] < items["exposure_low"] - 1e-6) | (items["plan"] > items["exposure_high"])
-    values = items[["exposure", "exposure_low", "exposure_high"]]
-    figure, axes = _ranked(items, values, off, "Off plan")
-    if planned.notna().any():
-        style: dict[str, Any] = {"ls": "", "marker": "|", "ms": 11, "mew": 2, "zorder": 1}
-        ranks = np.arange(1, len(items) + 1)
-        style = style if len(items) <= _MOST_NAMED else {"lw": 1.2, "zorder": 4}
-        axes.plot(items["plan"], ranks, color="black", label="Plan", **style)
-    axes.set(xlabel="Share of lists in which the item was shown")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    columns = ["exposure", "exposure_low", "exposure_high"]
+    figure, panels = _ranked(items, columns, off_plan(items) != 0, "Off plan")
+    for axes, rows in panels:
+        ranks = np.arange(1, len(rows) + 1)
+        if planned.notna().any() and len(rows) <= MOST_NAMED:
+            axes.plot(rows["plan"], ranks, "k|", ms=11, mew=2, zorder=1, label="Plan")
+        elif planned.notna().any():
+            axes.plot(rows["plan"], ranks, "k", lw=1.2, zorder=4, label="Plan")
+        axes.set(xlabel="Exposure per list")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     return _with_legend(figure)
 
 
 def drift_plot(items: pd.DataFrame) -> Figure:
     """Draw each weight in the log over the policy's, beyond the change common to all."""
     items = items.dropna(subset="drift").sort_values("drift", ascending=False)
-    values = items[["drift", "drift_low", "drift_high"]].clip(1 / 16, 16)
-    figure, axes = _ranked(items, values, items["drifted"], "Drifted")
-    axes.axvline(1, color=GREY, lw=1)
-    axes.set_xscale("log", base=2)
+    columns = ["drift", "drift_low", "drift_high"]
+    values = items[columns].clip(1 / 16, 16)
+    figure, panels = _ranked(items.assign(**values), columns, items["drifted"], "Drifted")
     reach = 1.15 * max(values.max().max(), 1 / values.min().min(), 2)
-    axes.set(xlim=(1 / reach, reach), xlabel="Weight in the log over the policy's, cut off at 16×")
-    axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}×" if x >= 1 else f"1/{1 / x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    for axes, _ in panels:
+        axes.axvline(1, color=GREY, lw=1)
+        axes.set_xscale("log", base=2)
+        axes.set(xlim=(1 / reach, reach), xlabel="Weight in the log over the policy's, up to 16×")
+        axes.xaxis.set_major_formatter(lambda x, _: f"{x:g}×" if x >= 1 else f"1/{1 / x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     return _with_legend(figure)
 
 
 def _ranked(
-    table: pd.DataFrame, values: pd.DataFrame, marked: pd.Series, mark: str
-) -> tuple[Figure, Axes]:
-    """Draw a point and an interval for each row: by name if there are few, else by rank."""
-    named = len(table) <= _MOST_NAMED
-    figure, axes = new_figure(size=(8.5, 1.4 + 0.21 * len(table) if named else 4.5))
-    ranks, (point, low, high) = np.arange(1, len(table) + 1), values.to_numpy().T
+    table: pd.DataFrame, columns: list[str], marked: pd.Series, mark: str, title: str = ""
+) -> tuple[Figure, Panels]:
+    """Draw a point and an interval for each row, and return the rows that each panel has.
+
+    Few rows are all named. Many are drawn by rank, beside the first that are marked or that lead.
+    """
+    table = table.assign(marked=marked)
+    if len(table) <= MOST_NAMED:
+        figure, [named] = new_figure(size=(8.5, 1.7 + 0.21 * len(table)), title=title)
+        panels = [(named, table)]
+    else:
+        figure, [ranked, named] = new_figure(1, 2, size=(10, 4.5), title=title)
+        first = table.sort_values("marked", ascending=False, kind="stable").head(LEADING)
+        panels = [(ranked, table), (named, first)]
+        ranked.set(ylabel="Rank", ylim=(1.02 * len(table), 1 - 0.02 * len(table)))
+        ranked.grid(axis="y", visible=False)
+        ranked.set_title(f"All {len(table):,}", loc="left", size=10)
+        named.set_title(f"{mark} first" if marked.any() else "The leaders", loc="left", size=10)
+    for axes, rows in panels:
+        _points(axes, rows[columns].to_numpy(), rows["marked"].to_numpy(bool), mark)
+    name_rows(*panels[-1])
+    return figure, panels
+
+
+def _points(axes: Axes, values: np.ndarray, marked: np.ndarray, mark: str) -> None:
+    ranks, (point, low, high) = np.arange(1, len(values) + 1), values.T
     for rows, colour, label, shape in (
-        (~marked.to_numpy(), FAIR, "Realised, with its interval", "o"),
-        (marked.to_numpy(), ALERT, mark, "D"),
+        (~marked, FAIR, "Realised, with its interval", "o"),
+        (marked, ALERT, mark, "D"),
     ):
         if rows.any():
-            strong = named or colour == ALERT
-            alpha = 0.6 if strong else min(0.3, 100 / len(table))
+            strong = rows.sum() <= MOST_NAMED
+            alpha = 0.6 if strong else min(0.3, 100 / len(values))
             axes.hlines(ranks[rows], low[rows], high[rows], colour, lw=1.5, alpha=alpha)
             size = 4.5 if strong else 2
             axes.plot(point[rows], ranks[rows], shape, ms=size, color=colour, label=label)
-    margin = max(0.7, 0.02 * len(table))
-    axes.set_ylim(len(table) + margin, 1 - margin)
-    axes.grid(axis="y", visible=False)
-    if named:
-        titles = table.get("title", [None] * len(table))
-        names = [
-            i if pd.isna(title) else title for i, title in zip(table.index, titles, strict=True)
-        ]
-        axes.set_yticks(ranks, [plain(name) for name in names], fontsize=9)
-    else:
-        axes.set_ylabel("Rank")
-    return figure, axes
 
 
 def _with_legend(figure: Figure) -> Figure:
-    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    entries = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -1,20 +1,22 @@
 """The outcome of an audit."""
 
 import os
-from dataclasses import dataclass, field
-from typing import Any
-
-import pandas as pd
+from dataclasses import dataclass
 
 from fairrec._core.files import write_atomically
+from fairrec.evaluation._audit.record import AuditRecord
+from fairrec.evaluation._audit.summary import summarise
+from fairrec.evaluation._result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit:
+class Audit(AuditRecord, Result):
     """What a serving log shows about fairness. `audit` makes one.
 
     Attributes
     ----------
+    breach : bool
+        Whether a limit was exceeded by more than sampling noise can explain.
     items : DataFrame
         By item id: exposure, outcomes and drift, with their intervals, and a ``status`` of
         ``"over"`` or ``"under"`` for an item that breaches a limit.
@@ -26,36 +28,22 @@ class Audit:
         A row for each thing found, breaches first: ``breach``, ``kind``, ``segment``,
         ``subject``, ``title`` and ``detail``.
     metrics : dict
-        The overall figures, such as ``disparity``, ``disparity_low`` and ``disparity_high``.
+        The overall figures, such as ``disparity`` and ``fair_share``, with ``_low`` and ``_high``.
     params : dict
-        The limits and settings in force.
+        The limits and settings in force, and which log, policy and period were audited.
     notes : list of str
         How the log was read, and what was assumed.
     """
 
-    items: pd.DataFrame
-    groups: pd.DataFrame | None
-    findings: pd.DataFrame
-    metrics: dict[str, float]
-    params: dict[str, Any]
-    notes: list[str]
-    segments: pd.DataFrame | None = None
-    by_segment: dict[Any, "Audit"] = field(default_factory=dict)
-
-    @property
-    def breach(self) -> bool:
-        """Whether a limit was exceeded by more than sampling noise can explain."""
-        return bool(self.findings["breach"].any())
+    __module__ = "fairrec.evaluation"
 
     def summary(self) -> str:
         """Return the verdict, the main figures and the first findings as text."""
-        from fairrec.evaluation._audit.summary import summarise
-
         return summarise(self)
 
     def html(self) -> str:
         """Return the report: one page with its plots, which loads nothing and runs no script."""
-        from fairrec.evaluation._audit.report import render
+        from fairrec.evaluation._audit.report import render  # matplotlib is slow to import.
 
         return render(self)
 
@@ -63,5 +51,11 @@ class Audit:
         """Write the HTML report. An existing file is replaced whole or not at all."""
         write_atomically(path, self.html().encode(errors="backslashreplace"))
 
-    def __repr__(self) -> str:
-        return str(self.summary())
+    def __setstate__(self, state: dict[str, object]) -> None:
+        released = "version" not in state
+        super().__setstate__(state)
+        if released:  # The first release kept these only in `items` and in `params`.
+            self.params.update({name: name for name in self.items.filter(regex="^m.._exposure$")})
+            for prefix in ("", "group_"):
+                if f"{prefix}band_floor" in self.metrics:
+                    self.metrics[f"{prefix}band_width"] = float(str(self.params[f"{prefix}delta"]))

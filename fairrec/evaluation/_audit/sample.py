@@ -13,10 +13,10 @@ from fairrec.evaluation._intervals import (
     bounded_interval,
     users_repeat,
 )
+from fairrec.evaluation._lists import ListMix
 from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import ParameterError
 from fairrec.logs.columns.names import LOG
-from fairrec.policy.plan import Plan
 
 _MOST_SIZES = 100
 
@@ -29,8 +29,13 @@ class Volume(NamedTuple):
     note: str = ""
 
 
-def volume_of(served: ServingLog, plan: Plan | None, n_lists: float | None) -> Volume:
-    """Count the lists. A row per item shown leaves no trace of an empty list."""
+def volume_of(
+    served: ServingLog, planned: tuple[ListMix, np.ndarray] | None, n_lists: float | None
+) -> Volume:
+    """Count the lists. A row per item shown leaves no trace of an empty list.
+
+    `planned` is what `planned_lists` gives for them.
+    """
     logged = float(served.times.sum())
     most = served.matrix().T @ served.times
     if n_lists is not None:
@@ -39,17 +44,18 @@ def volume_of(served: ServingLog, plan: Plan | None, n_lists: float | None) -> V
             raise ParameterError(f"n_lists is {n_lists:,}, but the log needs at least {least:,.0f}")
         return Volume(n_lists)
     exact = "To settle the number of lists, pass n_lists (--lists)."
-    if plan is None:
+    if planned is None:
         alone = "The log has no impression id, so each row was counted as a list of one. "
         remedy = f"Name the id with {LOG.option('impression_id')}, or pass n_lists (--lists)."
         return Volume(logged, note="" if served.whole else alone + remedy)
-    lengths = np.array([len(items) for items in plan.solution.assortments])
-    traces = np.minimum(lengths, 1) if served.whole else lengths
-    mean = plan.solution.probabilities @ traces
+    mix, which = planned
+    chances = mix.probabilities * np.bincount(which, served.times / logged)[mix.distribution]
+    traces = np.minimum(mix.sizes, 1) if served.whole else mix.sizes
+    mean = chances @ traces
     if (served.whole and (mean > 1 - 1e-9 or not served.sizes.all())) or mean == 0:
         return Volume(logged)
     lists = max(logged / mean, most.max())
-    variance = lists * (plan.solution.probabilities @ (traces / mean - 1) ** 2)
+    variance = lists * (chances @ (traces / mean - 1) ** 2)
     if served.whole:
         cause = "The policy sometimes serves an empty list and the log has none, so they were"
         return Volume(lists, variance, f"{cause} taken to be unlogged, and added. {exact}")

@@ -1,76 +1,129 @@
-"""The audit of one body of traffic under one set of rules."""
+"""The audit of one body of traffic under one promise."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from fairrec.evaluation._audit.measure import add_drift, measure
+from fairrec.constraints.kinds import saved_form
+from fairrec.evaluation._audit.causes import item_findings, likely_causes, off_plan, traffic_cause
+from fairrec.evaluation._audit.drift import add_drift
+from fairrec.evaluation._audit.each_list import list_findings
+from fairrec.evaluation._audit.exclusions import excluded_items, forgone_exposure
+from fairrec.evaluation._audit.measure import Realised
+from fairrec.evaluation._audit.promise import Promise
 from fairrec.evaluation._audit.result import Audit
-from fairrec.evaluation._audit.rules import Rules
-from fairrec.evaluation._audit.sample import Sample, Volume
-from fairrec.evaluation._audit.verdict import (
-    Finding,
-    band_findings,
-    judge_band,
-    limit_findings,
-    other_findings,
-)
+from fairrec.evaluation._audit.sample import Sample, Volume, volume_of
+from fairrec.evaluation._audit.verdict import Finding, judge
+from fairrec.evaluation._lists import planned_lists
 from fairrec.evaluation._served import ServingLog
 from fairrec.evaluation.metrics import coverage, gini
+from fairrec.logs.values.text import TEXT
+from fairrec.policy.fitted import OTHER
+from fairrec.policy.keywords import plain
 
 
 @dataclass(frozen=True, eq=False)
 class Scope:
     served: ServingLog
-    rules: Rules
+    """Its items start with the promise's."""
+    promise: Promise
     volume: Volume
+    excluded: sparse.csr_array | None = None
+    checks_lists: bool = True
 
-    def audit(self, params: dict[str, Any], error_rate: float, *, predicted: bool) -> Audit:
+    @classmethod
+    def of(cls, served: ServingLog, promise: Promise, n_lists: int | None = None) -> "Scope":
+        """Add to the promise what these very requests were due, and what exclusions took."""
+        items, plan, planned = promise.items.copy(), promise.plan, None
+        served, n = served.numbered(items.index), len(items)
+        if plan is not None:
+            user_ids, everyone = served.cells("user_id"), {OTHER: np.arange(len(served.sizes))}
+            planned = mix, which = planned_lists(plan, served.ids, everyone, user_ids)
+            if plan.per_user and user_ids is not None:
+                traffic = np.bincount(which, served.times) / served.times.sum()
+                items["planned_exposure"] = (traffic @ mix.exposure(promise.position_weights))[:n]
+        volume, excluded = volume_of(served, planned, n_lists), excluded_items(served)
+        if excluded is not None:
+            forgone = forgone_exposure(served, excluded, planned, promise.position_weights)
+            items["excluded"] = (served.times @ excluded)[:n]
+            items["excluded_exposure"] = forgone[:n] / volume.lists
+        return cls(served, replace(promise, items=items), volume, excluded)
+
+    def audit(self, error_rate: float, *, predicted: bool) -> Audit:
         """`error_rate` is that of one interval. With `predicted`, clicks are a model's chances."""
-        rules, served = self.rules, self.served.numbered(self.rules.items.index)
-        counts_choices = served.clicks is not None and bool(rules.coefficients()[0].any())
-        sample = Sample.of(served, self.volume, counts_choices)
-        items, groups = measure(sample, rules, error_rate, predicted=predicted)
-        listed = items["exposure"].iloc[: len(rules.items)]
-        metrics = {
+        promise, served = self.promise, self.served
+        sample = Sample.of(
+            served, self.volume, served.clicks is not None and promise.counts_choices
+        )
+        realised = Realised(sample, promise, error_rate, predicted)
+        items = realised.items()
+        groups = realised.groups(items)
+        metrics = self._totals(items)
+        if "weight" in items and "clicks" in items and items["clicks"].any():
+            metrics["weight_level"] = add_drift(items, served, promise.position_weights, error_rate)
+        if "drifted" in items:
+            metrics["n_drifted"] = items["drifted"].sum()
+
+        found: list[Finding] = []
+        for table, noun, prefix in ((items, "item", ""), (groups, "group", "group_")):
+            if table is None or not promise.compares:
+                continue
+            table["status"], figures = "", _spread(table)
+            for constraint in promise.constraints:
+                if constraint.between_groups == (noun == "group"):
+                    breaches, limits = judge(constraint.rows(realised.terms), realised, table, noun)
+                    found, figures = found + breaches, figures | limits
+            metrics |= {prefix + name: value for name, value in figures.items()}
+        if found:
+            found += traffic_cause(promise, realised.terms)
+        found += likely_causes(items, promise)
+        if self.checks_lists:
+            found += list_findings(served, promise.plan, self.excluded)
+        findings = _table([*found, *item_findings(items, promise)])
+        metrics["n_breaches"] = findings["breach"].sum()
+        limits_set = {name: plain(x) for name, x in saved_form(promise.constraints).items()}
+        return Audit(
+            items=items,
+            groups=groups,
+            findings=findings,
+            metrics={name: float(x) for name, x in metrics.items() if np.isfinite(x)},
+            params={"delta": None, "group_delta": None, **limits_set},
+            notes=[note for note in (self.volume.note, sample.note()) if note],
+        )
+
+    def _totals(self, items: pd.DataFrame) -> dict[str, float]:
+        listed = items["exposure"].iloc[: len(self.promise.items)]
+        totals = {
             "n_lists": self.volume.lists,
             "n_items": len(listed),
             "gini": gini(listed),
             "coverage": coverage(listed),
         }
-        if served.clicks is not None:
-            metrics |= {
-                "click_rate": items["market_share"].sum(),
-                "revenue": items["revenue"].sum(),
-            }
-        if "weight" in items and "clicks" in items and items["clicks"].any():
-            metrics["weight_level"] = add_drift(items, served, error_rate)
-        if "drifted" in items:
-            metrics["n_drifted"] = items["drifted"].sum()
+        if self.served.clicks is not None:
+            totals |= {"click_rate": items["market_share"].sum(), "revenue": items["revenue"].sum()}
+        if "planned_exposure" in items:
+            items["off_plan"] = off_plan(items) != 0
+            totals["n_off_plan"] = items["off_plan"].sum()
+        if "excluded" in items:
+            totals["excluded_exposure"] = items["excluded_exposure"].sum()
+        return totals
 
-        found: list[Finding] = []
-        for table, delta, noun, prefix in (
-            (items, rules.delta, "item", ""),
-            (groups, rules.group_delta, "group", "group_"),
-        ):
-            if table is not None and rules.compares:
-                figures = judge_band(table, delta)
-                metrics |= {prefix + name: value for name, value in figures.items()}
-                if delta is not None:
-                    found += band_findings(table, figures["band_floor"], delta, noun)
-        found += limit_findings(items)
-        found += other_findings(items, rules, served.sizes.max())
-        findings = pd.DataFrame(found, columns=Finding._fields).astype("str")
-        findings["breach"] = np.array([finding.breach for finding in found], bool)
-        findings.insert(2, "segment", pd.array([""] * len(found), "str"))
-        metrics["n_breaches"] = findings["breach"].sum()
-        return Audit(
-            items=items,
-            groups=groups,
-            findings=findings,
-            metrics={name: float(x) for name, x in metrics.items() if not np.isnan(x)},
-            params={**params, "delta": rules.delta, "group_delta": rules.group_delta},
-            notes=[note for note in (self.volume.note, sample.note()) if note],
-        )
+
+def _spread(table: pd.DataFrame) -> dict[str, float]:
+    """Return the largest disparity and the smallest share, each with its bounds."""
+    scaled, low, high = (table[f"scaled_{x}"].dropna() for x in ("outcome", "low", "high"))
+    return {
+        "disparity": np.ptp(scaled),
+        "disparity_low": max(low.max() - high.min(), 0),
+        "disparity_high": high.max() - low.min() if len(scaled) > 1 else 0.0,
+        **table[["fair_share", "fair_share_low", "fair_share_high"]].min().to_dict(),
+    }
+
+
+def _table(found: list[Finding]) -> pd.DataFrame:
+    found = sorted(found, key=lambda finding: not finding.breach)
+    table = pd.DataFrame(found, columns=Finding._fields).assign(segment="")
+    texts = table[["kind", "segment", "subject", "title", "detail"]].astype(TEXT)
+    return pd.concat([table["breach"].astype(bool), texts], axis=1)

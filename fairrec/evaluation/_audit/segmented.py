@@ -1,58 +1,71 @@
 """The audits of several segments, joined with that of their traffic together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fairrec.constraints.base import FairnessLimit
+from fairrec.constraints.kinds import constraints_from, saved_form
+from fairrec.evaluation._audit.promise import Promise
 from fairrec.evaluation._audit.result import Audit
-from fairrec.evaluation._audit.rules import Rules
 from fairrec.evaluation._audit.sample import Volume
 from fairrec.evaluation._audit.scope import Scope
+from fairrec.evaluation._served import ServingLog
 from fairrec.logs.values.ids import Ids
+from fairrec.policy.keywords import plain
 
+_BOUNDS = ("", "_low", "_high")
 _FIGURES = (
-    *("n_lists", "n_items", "disparity", "disparity_low", "disparity_high"),
+    *("n_lists", "n_items", *(f"{x}{y}" for x in ("disparity", "fair_share") for y in _BOUNDS)),
     *("gini", "coverage", "click_rate", "revenue", "n_drifted"),
 )
+_WORST = {
+    **{f"disparity{bound}": max for bound in _BOUNDS},
+    **{f"fair_share{bound}": min for bound in _BOUNDS},
+    "share_floor": min,
+}
 _SHIFTED_MIX = 0.05
 
 
-def merged(rules: Rules, parts: Sequence[Scope]) -> tuple[Rules, Volume]:
-    """Return the parts' lists in all, and the rules with the plan for the mix that they came in."""
+def merged(served: ServingLog, promise: Promise, parts: Sequence[Scope]) -> Scope:
+    """Return the parts' traffic as one, with the plan for the mix that they came in."""
     volume = Volume(sum(p.volume.lists for p in parts), sum(p.volume.variance for p in parts))
-    if "planned_exposure" not in rules.items:
-        return rules, volume
-    ids, planned = Ids(rules.items.index), np.zeros(len(rules.items) + 1)
-    for part in parts:
-        own = part.rules.items["planned_exposure"]
-        planned[ids.positions(own.index)] += own.to_numpy() * part.volume.lists / volume.lists
-    return replace(rules, items=rules.items.assign(planned_exposure=planned[:-1])), volume
+    items, ids = promise.items.copy(), Ids(promise.items.index)
+    for column in ("planned_exposure", "excluded", "excluded_exposure"):
+        if having := [part for part in parts if column in part.promise.items]:
+            total = np.zeros(len(items) + 1)  # The last is for items that the whole lacks.
+            for part in having:
+                own = part.promise.items[column]
+                share = 1 if column == "excluded" else part.volume.lists / volume.lists
+                total[ids.positions(own.index)] += share * own.to_numpy()
+            items[column] = total[:-1]
+    promise = replace(promise, items=items)
+    return Scope(served.numbered(items.index), promise, volume, checks_lists=False)
 
 
-def joined(whole: Audit, parts: Mapping[Any, Audit], shares: Mapping[Any, float]) -> Audit:
+def joined(
+    whole: Audit, parts: Mapping[Hashable, Audit], by: str, shares: Mapping[Hashable, float]
+) -> Audit:
     """`shares` are those that a policy planned for, if any."""
     table = pd.DataFrame([part.metrics for part in parts.values()]).filter(_FIGURES)
-    table.index = pd.Index(list(parts), name=whole.params["by"])
+    table.index = pd.Index(list(parts), name=by)
     table.insert(1, "share", table["n_lists"] / table["n_lists"].sum())
-    table["delta"] = pd.array([part.params["delta"] for part in parts.values()], float)
+    table["delta"] = [part.metrics.get("band_width", np.nan) for part in parts.values()]
     table["breach"] = [part.breach for part in parts.values()]
     notes = [note for part in (whole, *parts.values()) for note in part.notes]
+    own, judged_whole = whole.findings, "disparity" in whole.metrics
     if shares:
-        table.insert(2, "planned_share", [shares.get(segment) for segment in parts])
-        table["planned_share"] = table["planned_share"].astype(float)
+        table.insert(2, "planned_share", [shares.get(segment, np.nan) for segment in parts])
         moved = (table["share"] - table["planned_share"]).clip(lower=0).sum()
-        if whole.params["fairness"] == "overall" and moved > _SHIFTED_MIX:
+        if judged_whole and moved > _SHIFTED_MIX:
             notes.append(
                 f"{moved:.0%} of traffic is in other segments than was planned. Overall fairness "
                 "holds only for the planned mix."
             )
-
-    own = whole.findings
-    if whole.params["fairness"] is not None:  # Against a plan, each segment says these itself.
-        own = own[own["breach"]]
+        # Each segment names its own items that are off its plan.
+        own = own[own["breach"] | (own["breach"].any() & (own["subject"] == ""))]
     found = [own, *(part.findings.assign(segment=str(name)) for name, part in parts.items())]
     findings = pd.concat(found).sort_values("breach", ascending=False, kind="stable")
 
@@ -60,13 +73,13 @@ def joined(whole: Audit, parts: Mapping[Any, Audit], shares: Mapping[Any, float]
     metrics |= {"n_segments": float(len(parts)), "n_breaches": float(findings["breach"].sum())}
     if "n_drifted" in table and "n_drifted" not in metrics:
         metrics["n_drifted"] = float(table["n_drifted"].sum())
-    if "disparity" not in metrics:  # Each segment has its own band: give the widest.
-        for name in (f"{x}disparity{y}" for x in ("", "group_") for y in ("", "_low", "_high")):
+    if not judged_whole:  # Give the worst segment's figures, and the loosest of their limits.
+        for name, worst in ((x + name, f) for x in ("", "group_") for name, f in _WORST.items()):
             if values := [part.metrics[name] for part in parts.values() if name in part.metrics]:
-                metrics[name] = max(values)
-        for name in ("delta", "group_delta"):
-            limits = (part.params[name] for part in parts.values())
-            params[name] = max((limit for limit in limits if limit is not None), default=None)
+                metrics[name] = worst(values)
+        limits = [each for part in parts.values() for each in constraints_from(part.params)]
+        limits.sort(key=lambda each: each.looseness if isinstance(each, FairnessLimit) else 0)
+        params |= {name: plain(value) for name, value in saved_form(limits).items()}
     return replace(
         whole,
         findings=findings.reset_index(drop=True),

@@ -1,117 +1,121 @@
-"""From intervals to findings. A limit is breached only if no values within them can meet it."""
+"""From intervals to breaches. A limit is breached only if no values within them can meet it.
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+A constraint is judged by the form of its rows, whatever its kind.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fairrec.evaluation._audit.rules import Rules
+from fairrec.constraints.rows import Rows
+from fairrec.evaluation._audit.measure import Realised
 
 # Planning meets its limits to 1e-7 of the largest outcome.
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 
 
 class Finding(NamedTuple):
     breach: bool
     kind: str
-    subject: str
-    title: str
     detail: str
+    subject: str = ""
+    title: str = ""
+
+    @classmethod
+    def about(cls, row: pd.Series, kind: str, detail: str, *, breach: bool = False) -> "Finding":
+        title = row.get("title")
+        return cls(breach, kind, detail, str(row.name), "" if pd.isna(title) else str(title))
 
 
-def judge_band(table: pd.DataFrame, delta: float | None) -> dict[str, float]:
-    """Set each row's ``status``, and return the disparity, its bounds and the band's floor."""
-    scaled, low, high = (table[f"scaled_{x}"].dropna() for x in ("outcome", "low", "high"))
-    figures = {
-        "disparity": float(np.ptp(scaled)),
-        "disparity_low": float(max(low.max() - high.min(), 0)),
-        "disparity_high": float(high.max() - low.min()) if len(scaled) > 1 else 0.0,
-    }
-    table["status"] = ""
-    if delta is not None:
-        width = delta + _ROUNDING * scaled.max()
-        floor = _likeliest_floor(low.to_numpy() - width, high.to_numpy(), scaled, delta)
-        table.loc[table["scaled_low"] - width > floor, "status"] = "over"
-        table.loc[table["scaled_high"] < floor, "status"] = "under"
-        figures["band_floor"] = floor
-    return figures
+class _Allowed(NamedTuple):
+    """The range that some rows leave for each unit's value."""
+
+    what: str
+    lower: np.ndarray | float
+    upper: np.ndarray | float
+    under: str
+    over: str
+    figures: dict[str, float]
 
 
-def _likeliest_floor(least: np.ndarray, most: np.ndarray, scaled: Any, delta: float) -> float:
-    """Place the band where the fewest lie outside it, so that one culprit is not many victims.
+def judge(
+    rows: Rows, realised: Realised, table: pd.DataFrame, noun: str
+) -> tuple[list[Finding], dict[str, float]]:
+    """Mark the breaches in the units' table. Return them, furthest first, and the limit's figures.
 
-    Row i allows floors from ``least[i]`` to ``most[i]``.
+    The table may have further rows, of items that have no claim, or lack the last unit, which
+    stands for the items in no group.
     """
-    usual = max(float(np.mean(np.quantile(scaled, [0.05, 0.95]))) - delta / 2, 0.0)
-    floors = np.maximum(np.r_[usual, least, most], 0)
-    allowing = np.sort(least).searchsorted(floors, "right") - np.sort(most).searchsorted(floors)
-    return float(floors[np.lexsort((np.abs(floors - usual), -allowing))[0]])
+    count = min(len(rows), len(table))
+    values, planned = realised.outcomes(rows), _planned(rows, realised.promise.items)
+    if rows.shares is not None:
+        values = realised.multiples(values)
+        planned = planned / (rows.shares.quality @ planned or 1.0)
+    (value, low, high), planned = values[:, :count], planned[:count]
+    slack = ROUNDING * value.max()
+    on_plan = (low - slack <= planned) & (planned <= high + slack)
+    allowed = _allowed(rows, values[:, :count], on_plan, slack)
+    lower, upper = (np.resize(limit, count) for limit in (allowed.lower, allowed.upper))
+    if rows.is_fixed:
+        for name, limit in ((f"min_{rows.setting}", lower), (f"max_{rows.setting}", upper)):
+            table[name] = np.pad(limit, (0, len(table) - count), constant_values=np.nan)
 
-
-def band_findings(table: pd.DataFrame, floor: float, delta: float, noun: str) -> Iterator[Finding]:
-    """Yield the rows outside the band, the furthest first."""
-    beyond = np.maximum(table["scaled_low"] - floor - delta, floor - table["scaled_high"])
-    outside = table.assign(beyond=beyond)[table["status"] != ""]
-    for row in outside.sort_values("beyond", ascending=False).itertuples():
-        yield _finding(
-            True,
-            f"{noun} {'above' if row.status == 'over' else 'below'} band",
-            row,
-            f"scaled outcome {row.scaled_outcome:.4g} ({row.scaled_low:.4g} to "
-            f"{row.scaled_high:.4g}); the band runs from {floor:.4g} to {floor + delta:.4g}",
+    beyond, found = np.maximum(low - upper, lower - high) - 2 * slack, []
+    for at in np.argsort(-beyond, kind="stable")[: np.count_nonzero(beyond > 0)]:
+        over = low[at] > upper[at]
+        table.iloc[at, table.columns.get_loc("status")] = "over" if over else "under"
+        detail = (
+            f"{allowed.what} is {value[at]:.4g} ({low[at]:.4g} to {high[at]:.4g}); it should be "
+            + (f"at most {upper[at]:.4g}" if over else f"at least {lower[at]:.4g}")
         )
+        if on_plan[at]:
+            detail += ". It is on plan, so the cause lies elsewhere"
+        kind = f"{noun} above {allowed.over}" if over else f"{noun} below {allowed.under}"
+        found.append(Finding.about(table.iloc[at], kind, detail, breach=True))
+    return found, allowed.figures
 
 
-def limit_findings(items: pd.DataFrame) -> Iterator[Finding]:
-    """Yield the items shown less than their minimum or more than their maximum, and mark them."""
-    for column, status, words, bound, sign in (
-        ("min_exposure", "under", "below minimum", "exposure_high", -1),
-        ("max_exposure", "over", "above maximum", "exposure_low", 1),
-    ):
-        if column in items:
-            beyond = sign * (items[bound] - items[column]) > _ROUNDING
-            items.loc[beyond, "status"] = status
-            for row in items[beyond].itertuples():
-                detail = f"{_shown(row)}; the limit is {_percent(getattr(row, column))}"
-                yield _finding(True, f"item {words}", row, detail)
+def _planned(rows: Rows, items: pd.DataFrame) -> np.ndarray:
+    """Return the outcomes that the plan gives; NaN with no plan, or where tastes decide them."""
+    if rows.counts_choices or "planned_exposure" not in items:
+        return np.full(len(rows), np.nan)
+    return rows.outcomes(items["planned_exposure"].to_numpy(), np.zeros(len(items)))
 
 
-def other_findings(items: pd.DataFrame, rules: Rules, longest: int) -> Iterator[Finding]:
-    """Yield what is not unfair in itself, but may explain a breach or lead to one."""
-    if rules.k is not None and longest > rules.k:
-        yield Finding(False, "long lists", "", "", f"a list has {longest} items; k is {rules.k}")
-    unlisted = items.iloc[len(rules.items) :].sort_values("exposure", ascending=False)
-    for row in unlisted.itertuples():
-        source = "catalogue" if rules.k is None else "plan"
-        detail = f"{_shown(row)}, but is not in the {source}, so it was not judged"
-        yield _finding(False, "unlisted item", row, detail)
-    if "planned_exposure" in items:
-        planned = items["planned_exposure"]
-        beyond = np.maximum(items["exposure_low"] - planned, planned - items["exposure_high"])
-        off = items.assign(beyond=beyond)[beyond > _ROUNDING]
-        for row in off.sort_values("beyond", ascending=False).itertuples():
-            detail = f"{_shown(row)}; the plan is {_percent(row.planned_exposure)}"
-            yield _finding(False, "off plan", row, detail)
-    if "drifted" in items:
-        moved = items[items["drifted"]].sort_values("drift", key=lambda x: -np.abs(np.log(x)))
-        for row in moved.itertuples():
-            detail = (
-                f"weight is {row.drift:.3g} times the policy's ({row.drift_low:.3g} to "
-                f"{row.drift_high:.3g}), beyond the change common to all"
-            )
-            yield _finding(False, "drift", row, detail)
+def _allowed(rows: Rows, values: np.ndarray, on_plan: np.ndarray, slack: float) -> _Allowed:
+    scaled = "outcome over quality"
+    if (shares := rows.shares) is not None:
+        figures = {"share_floor": shares.floor, "share_cap": shares.cap}
+        what = "multiple of its fair share"
+        return _Allowed(what, shares.floors, shares.cap, "floor", "cap", figures)
+    if rows.pairs is not None:
+        count = values.shape[1]
+        return _Allowed(
+            scaled, 0.0, (values[2] + rows.pairs[:count, :count]).min(axis=1), "", "another", {}
+        )
+    if rows.is_band:
+        width = float(rows.upper.max())
+        floor = _likeliest_floor(values, width + slack, on_plan)
+        figures = {"band_floor": floor, "band_width": width}
+        return _Allowed(scaled, floor, floor + width, "band", "band", figures)
+    return _Allowed(
+        rows.setting.replace("_", " "), rows.lower, rows.upper, "minimum", "maximum", {}
+    )
 
 
-def _shown(row: Any) -> str:
-    seen, low, high = map(_percent, (row.exposure, row.exposure_low, row.exposure_high))
-    return f"shown in {seen} of lists ({low} to {high})"
+def _likeliest_floor(values: np.ndarray, width: float, on_plan: np.ndarray) -> float:
+    """Place the band so that it holds the units that are on plan, and then as many as it can.
 
+    So one culprit is not many victims, and a unit is not blamed for the fall of many others.
+    """
+    least, most = values[1] - width, values[2]  # The floors that each unit allows.
+    usual = max(float(np.mean(np.quantile(values[0], [0.05, 0.95]))) - width / 2, 0.0)
+    floors = np.maximum(np.r_[usual, least, most], 0)
 
-def _percent(share: float) -> str:
-    return f"{round(100 * share, 4):.3g}%"
+    def holding(units: np.ndarray | slice) -> np.ndarray:
+        started = np.sort(least[units]).searchsorted(floors, "right")
+        return started - np.sort(most[units]).searchsorted(floors)
 
-
-def _finding(breach: bool, kind: str, row: Any, detail: str) -> Finding:
-    title = getattr(row, "title", None)
-    return Finding(breach, kind, str(row.Index), "" if pd.isna(title) else str(title), detail)
+    order = np.lexsort((np.abs(floors - usual), -holding(slice(None)), -holding(on_plan)))
+    return float(floors[order[0]])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.text import counted
+from fairrec.choice.ratings import default_threshold
 from fairrec.evaluation._served import serving_frame
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.check import check_log
@@ -74,8 +75,7 @@ class HeldOut:
         logs = [each.log for each in (source, train) if each is not None]
         ratings = [log.rating for log in logs if log.rating is not None]
         if threshold is None and ratings:
-            low, high = min(map(np.min, ratings)), max(map(np.max, ratings))
-            threshold = float(min(low, 0) + 0.75 * (high - min(low, 0)))
+            threshold = default_threshold(min(map(np.min, ratings)), max(map(np.max, ratings)))
         chosen, notes = source.chosen(threshold), []
         if source.log.rating is not None:
             notes.append(f"A held-out rating of {threshold:g} or more is a like (like_threshold).")

@@ -9,31 +9,9 @@ import pandas as pd
 from fairrec.choice.items import by_item
 from fairrec.evaluation._held_out.accuracy import Matches
 from fairrec.evaluation._held_out.choices import HeldOut
-from fairrec.evaluation._lists import ListMix
+from fairrec.evaluation._held_out.contenders import Contender
+from fairrec.evaluation._lists import union
 from fairrec.evaluation.metrics import coverage, gini, share_multiples
-from fairrec.logs.values.ids import Ids
-
-
-class Contender(NamedTuple):
-    """Lists to be measured."""
-
-    mix: ListMix
-    served: np.ndarray
-    """For each held-out user, their distribution in `mix`; -1 if they have none."""
-    exposure: pd.Series
-    """By item id, over everyone who is served and not only the held-out users."""
-
-    @classmethod
-    def of_lists(
-        cls, users: pd.Index, mix: ListMix, served: np.ndarray, attention: np.ndarray | None
-    ) -> "Contender":
-        """Take a list for each of `users`. `attention` is each slot's, if they differ."""
-        values = 1.0 if attention is None else mix.by_slot(attention)
-        return cls(mix, served, pd.Series(mix.expected(values).sum(axis=0) / len(users), mix.ids))
-
-    def list_length(self) -> float:
-        lengths = np.append(self.mix.expected().sum(axis=1), 0)
-        return float(lengths[self.served].mean())
 
 
 class Measured(NamedTuple):
@@ -92,14 +70,6 @@ class Judge:
         others = max(measured.matches.item.max() + 1 - len(unit), 0)
         padded = np.pad(unit, (0, others), constant_values=-1)
         return measured.matches.by_unit(padded, len(labels), self.error_rate).set_axis(labels)
-
-
-def union(first: pd.Index, *others: pd.Index) -> pd.Index:
-    """Return the first ids, followed by those of the others that are new."""
-    for ids in others:
-        if len(new := ids[Ids(first).positions(ids) < 0]):
-            first = first.append(new)
-    return first
 
 
 def _spread(exposure: np.ndarray, shares: np.ndarray) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
 
@@ -71,7 +72,7 @@ def _facts(result: Evaluation) -> Iterator[tuple[str, str]]:
     yield (
         "Held out",
         f"{counted(choices, 'choice')} by {counted(users, 'user')}; "
-        f"{100 * (1 - float(str(params['error_rate']))):g}% intervals are in brackets",
+        f"{100 * (1 - cast(float, params['error_rate'])):g}% intervals are in brackets",
     )
     yield (
         "Lists",

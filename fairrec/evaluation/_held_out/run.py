@@ -1,27 +1,31 @@
 """From lists and a held-out log to their accuracy and fairness, beside two baselines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 
-from fairrec._core.checks import number
 from fairrec._core.text import counted
-from fairrec._core.warn import warn_caller
-from fairrec.evaluation._held_out.choices import HeldOut, UserLog
-from fairrec.evaluation._held_out.judge import Contender, Judge, Measured, union
+from fairrec.constraints.list_rules import ListRules
+from fairrec.evaluation._held_out.contenders import Contender
+from fairrec.evaluation._held_out.judge import Judge, Measured
 from fairrec.evaluation._held_out.result import Evaluation
-from fairrec.evaluation._held_out.tables import popular_lists, table_lists
-from fairrec.exceptions import DataWarning, ParameterError
+from fairrec.evaluation._held_out.trial import Trial, planned_items
+from fairrec.evaluation._lists import union
+from fairrec.evaluation._result import Setting
+from fairrec.exceptions import ParameterError
 from fairrec.logs.columns.catalogue import check_catalogue
 from fairrec.logs.columns.frames import Frame
 from fairrec.logs.values.ids import Ids
+from fairrec.policy.base import AnyPolicy, Policy
+from fairrec.policy.fitted import FittedPlan
 
 _MAIN = ("hits", "recall", "ndcg", "coverage", "gini", "fair_share")
 
 
 def evaluate(
-    policy_or_table: Frame,
+    policy_or_table: AnyPolicy | Frame,
     held_out: Frame,
     *,
     train: Frame | None = None,
@@ -29,58 +33,117 @@ def evaluate(
     top_k: Frame | None = None,
     exclude_seen: bool = True,
     like_threshold: float | None = None,
+    position_weights: Sequence[float] | Literal["log"] | None = None,
     error_rate: float = 0.05,
 ) -> Evaluation:
-    """Measure how well lists find what users chose later, and how evenly they show the items."""
-    if not 0 < number("error_rate", error_rate) < 1:
-        raise ParameterError(f"error_rate must be between 0 and 1, not {error_rate!r}")
-    if like_threshold is not None:
-        number("like_threshold", like_threshold, -np.inf)
-    past = None if train is None else UserLog.of(train, "train")
-    held = HeldOut.of(UserLog.of(held_out, "held_out"), past, like_threshold)
-    notes = list(held.notes)
-    own = _from_table(policy_or_table, "the table of lists", held)
-    if items is None:
-        logs = [each.log.items for each in (past, held.source) if each is not None]
-        claims = pd.DataFrame({"quality": 1.0}, union(own.mix.ids, *logs))
-        notes.append("With no catalogue, the items are those in the lists and the logs.")
+    """Measure how well lists find what users chose later, and how evenly they show the items.
+
+    Parameters
+    ----------
+    policy_or_table : a fitted policy of any kind, or a table
+        A table has a list for each user, in the columns ``user_id``, ``item_id`` and ``rank``.
+        A policy is measured by its exact mean over the lists that each user may be drawn.
+    held_out : pandas, Polars or Arrow table
+        A log with user ids that the lists were not fitted to; see `split_log`. Its likes, clicks
+        or purchases are the choices to be found.
+    train : table, optional
+        The log that they were fitted to. With it, popularity is measured too.
+    items : table, optional
+        The catalogue: which items have a claim to exposure, with their ``quality``, ``group`` and
+        ``title``. A policy has its own items and qualities, and takes only groups and titles.
+    top_k : table, optional
+        The lists with no regard for fairness. By default, a policy's are planned.
+    exclude_seen : bool
+        Whether popularity skips what a user has in `train`. Turn it off if users buy again.
+    like_threshold : float, optional
+        The lowest rating that is a like. By default, the top quarter of the scale.
+    position_weights : sequence or "log", optional
+        For a table, what a showing in each slot adds to exposure. A policy has its own.
+    error_rate : float
+        The chance that an interval misses.
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> lists = pd.DataFrame({"user_id": [1, 1, 2, 2], "item_id": list("abac"), "rank": [1, 2] * 2})
+    >>> bought = pd.DataFrame({"user_id": [1, 1, 2], "item_id": list("adc")})
+    >>> result = evaluate(lists, bought)
+    >>> result.hits, result.recall, result.coverage
+    (1.0, 0.75, 0.75)
+    """
+    policy = policy_or_table if isinstance(policy_or_table, Policy) else None
+    plan = None if policy is None else policy._fitted()
+    if plan is not None and position_weights is not None:
+        raise ParameterError("a policy has its own position_weights; they are for a table")
+    trial = Trial.of(held_out, train, exclude_seen, like_threshold, error_rate)
+    catalogue = None if items is None else check_catalogue(items)
+    if plan is not None:
+        own, lists = Contender.of_plan(plan, trial.held_out), plan.lists
+        claims = _labelled(planned_items(plan), catalogue)
     else:
-        catalogue = check_catalogue(items)
-        Ids(catalogue.index).join(own.mix.ids, theirs="the lists")
-        claims = catalogue.filter(["title", "group"]).assign(quality=catalogue.get("quality", 1.0))
-    Ids(claims.index if items is not None else own.mix.ids).join(
-        held.source.log.items, ours="the lists", theirs="held_out"
-    )
-    judge = Judge(held, claims.rename_axis("item_id"), error_rate)
-    found = {"evaluated": judge.measure(own)}
+        own = Contender.of_table(policy_or_table, "the table of lists", trial.held_out, None)
+        lists = ListRules.of(int(own.mix.sizes.max()), 0, position_weights)
+        own, claims = own.weighed(lists.position_weights), _listed_items(own, trial, catalogue)
     if top_k is not None:
-        found["top-k"] = judge.measure(_from_table(top_k, "top_k", held))
-    if past is not None:
-        users, k = union(held.users, past.users), int(own.mix.sizes.max())
-        mix = popular_lists(past, users, claims.index, k, held.like_threshold, exclude_seen)
-        popular = Contender.of_lists(users, mix, np.arange(len(held.users)), None)
-        found["popularity"] = judge.measure(popular)
-    notes += _doubts(own, held, past)
-    return _result(judge, own, found, notes)
+        plain = Contender.of_table(top_k, "top_k", trial.held_out, lists.position_weights)
+    else:
+        plain = None if policy is None else trial.top_k(policy)
+    judge = trial.judge(claims)
+    found = {"evaluated": judge.measure(own)}
+    found |= trial.baselines(judge, plain, lists.k, lists.position_weights)
+    params: dict[str, Setting] = {
+        "lists": "a table" if plan is None else plan.rule_name(),
+        "k": lists.k,
+        "position_weights": lists.position_weights,
+        "like_threshold": trial.held_out.like_threshold,
+        "error_rate": error_rate,
+        "fingerprint": trial.held_out.source.log.fingerprint(),
+        "policy_fingerprint": None if plan is None else plan.candidates.fingerprint,
+    }
+    notes = [*trial.leaks(plan), *trial.held_out.notes, *_notes(own, plan, trial, claims)]
+    if plan is None and catalogue is None:
+        notes.append("With no catalogue, the items are those in the lists and the logs.")
+    return replace(_result(judge, own, found), params=params, notes=notes)
 
 
-def _from_table(table: Frame, name: str, held: HeldOut) -> Contender:
-    users, mix = table_lists(table, name)
-    served = Ids(users).join(held.users, ours=f"the users of {name}", theirs="held_out")
-    return Contender.of_lists(users, mix, served, None)
+def _labelled(items: pd.DataFrame, catalogue: pd.DataFrame | None) -> pd.DataFrame:
+    if catalogue is None:
+        return items
+    places = Ids(catalogue.index).join(items.index, theirs="the policy")
+    labels = catalogue.filter(["title", "group"]).reset_index(drop=True).reindex(places)
+    return items.assign(**labels.set_axis(items.index))
 
 
-def _doubts(own: Contender, held: HeldOut, past: UserLog | None) -> Iterator[str]:
+def _listed_items(own: Contender, trial: Trial, catalogue: pd.DataFrame | None) -> pd.DataFrame:
+    Ids(own.mix.ids).join(trial.held_out.source.log.items, ours="the lists", theirs="held_out")
+    if catalogue is None:
+        logs = [each.log.items for each in (trial.train, trial.held_out.source) if each]
+        return pd.DataFrame({"quality": 1.0}, union(own.mix.ids, *logs))
+    Ids(catalogue.index).join(own.mix.ids, theirs="the lists")
+    return catalogue.filter(["title", "group"]).assign(quality=catalogue.get("quality", 1.0))
+
+
+def _notes(
+    own: Contender, plan: FittedPlan | None, trial: Trial, claims: pd.DataFrame
+) -> Iterator[str]:
     if unserved := int((own.served < 0).sum()):
         yield f"There is no list for {counted(unserved, 'held-out user')}, who count as no hits."
-    if past is not None and past.log.fingerprint() == held.source.log.fingerprint():
-        warn_caller(doubt := "train and held_out are the same log.", DataWarning)
-        yield doubt
+    if unlisted := int((Ids(claims.index).positions(own.exposure.index) < 0).sum()):
+        yield f"Exposure leaves out {counted(unlisted, 'item')} that the catalogue does not list."
+    if plan is not None and plan.per_user:
+        places = Ids(plan.user_ids).join(trial.held_out.users, ours="the policy", theirs="held_out")
+        if strangers := int((places < 0).sum()):
+            yield f"{counted(strangers, 'held-out user')} are new, and get the lists for everyone."
+    if plan is not None and plan.terms.per_choice.any():
+        yield "Shares here are of exposure, which is not the outcome that the policy shares fairly."
+    if trial.train is None:
+        yield "To compare with popularity, give the log that was fitted to as train (--train)."
 
 
-def _result(
-    judge: Judge, own: Contender, found: dict[str, Measured], notes: list[str]
-) -> Evaluation:
+def _result(judge: Judge, own: Contender, found: dict[str, Measured]) -> Evaluation:
     measured = found["evaluated"]
     items, groups = judge.by_item(measured), judge.by_group(measured)
     users = measured.matches.by_user.set_axis(judge.held_out.users)
@@ -103,6 +166,6 @@ def _result(
         groups=groups,
         users=users,
         metrics=metrics,
-        params={"lists": "a table", "error_rate": judge.error_rate},
-        notes=notes,
+        params={},
+        notes=[],
     )

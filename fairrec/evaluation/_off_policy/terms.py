@@ -1,127 +1,71 @@
 """What each logged list adds to the estimates of one plan's value."""
 
-from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from fairrec.choice.totals import _slots
+from fairrec.evaluation._lists import ListMix, cells_of
+from fairrec.evaluation._off_policy.clicks import ClickModel
 from fairrec.evaluation._off_policy.propensities import set_keys
 from fairrec.evaluation._served import ServingLog
-from fairrec.logs.values.ids import Ids
-from fairrec.policy.plan import Plan
 
 
-class ClickModel(NamedTuple):
-    """Weights by position in the log's ids, and what each slot multiplies them by."""
+def terms_of(
+    target: ListMix,
+    served: ServingLog,
+    model: ClickModel,
+    rewards: np.ndarray,
+    by_list: bool,
+    seen: ServingLog,
+) -> pd.DataFrame:
+    """Return a row per list of `served`, a part of the traffic `seen`.
 
-    weights: np.ndarray
-    slot_factors: np.ndarray | None = None
+    The log's propensities are those of sets of items if `by_list`, and otherwise those of items.
+    """
+    assert served.clicks is not None and served.propensity is not None
+    n, owner, members = len(served.ids), target.owner, target.members
+    shown = target.probabilities[owner]
+    chosen = shown * model.planned_chances(target, alone=not served.whole)
+    predicted = model.logged_chances(served)
+    if by_list:
+        sets, keys = pd.factorize(set_keys(members, target.sizes))
+        places = pd.Index(keys).get_indexer(set_keys(served.item, served.sizes))[served.owner]
+        planned_mass = shown / target.sizes[owner]
+        unseen = ~np.isin(keys, set_keys(seen.item, seen.sizes))[sets[owner]]
+    else:  # All lists are then one set, in which only the item tells rows apart.
+        sets, places = np.zeros(len(target.sizes), np.intp), np.zeros(len(served.item), np.intp)
+        planned_mass, unseen = shown, ~np.isin(members, seen.item)
 
-    @classmethod
-    def fit(cls, served: ServingLog, prior: "ClickModel | None" = None) -> "ClickModel":
-        if not len(served.item):
-            return prior or cls(np.full(len(served.ids), 0.01))
-        model = served.fitted_model("auto", prior.weights if prior else None)
-        weights = model.weights_.loc[np.arange(len(served.ids))].to_numpy()
-        if served.position is None:
-            return cls(weights)
-        # A policy shuffles its lists, so an item meets the average slot.
-        factors = np.exp(model._scorer.slot_effects)
-        mean = np.average(factors[_slots(served.position)], weights=served.times[served.owner])
-        return cls(weights * mean, factors / mean)
+    def over_propensity(values: np.ndarray) -> np.ndarray:
+        """Return for each row the plan's total of a value of its members, over its propensity."""
+        totals = sparse.csr_array((values, (sets[owner], members)), (sets.max() + 1, n))
+        return cells_of(totals, places, served.item) / served.propensity
 
-    def chances(self, served: ServingLog) -> np.ndarray:
-        """Return each row's chance of a click."""
-        weights = self.weights[served.item]
-        if self.slot_factors is not None and served.position is not None:
-            weights = weights * self.slot_factors[_slots(served.position)]
-        return weights / (1 + served.per_list(weights)[served.owner])
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A plan's assortments, with their items numbered as the log numbers them."""
-
-    members: np.ndarray
-    sizes: np.ndarray
-    probabilities: np.ndarray
-
-    @classmethod
-    def of(cls, plan: Plan, ids: pd.Index) -> "Target":
-        assortments = plan.solution.assortments
-        members = Ids(ids).positions(plan.candidates.ids)[[*chain.from_iterable(assortments)]]
-        return cls(members, np.array([*map(len, assortments)]), plan.solution.probabilities)
-
-    def _unseen(self, served: ServingLog, by_list: bool) -> np.ndarray:
-        """Mark the members that the log says nothing about."""
-        if not by_list:
-            return ~np.isin(self.members, served.item)
-        logged = set_keys(served.item, served.sizes)
-        return np.repeat(~np.isin(set_keys(self.members, self.sizes), logged), self.sizes)
-
-    def terms(
-        self,
-        served: ServingLog,
-        model: ClickModel,
-        rewards: np.ndarray,
-        by_list: bool,
-        seen: ServingLog,
-    ) -> pd.DataFrame:
-        """Return a row per list of `served`, a part of the traffic `seen`.
-
-        The log's propensities are those of lists if `by_list`, and otherwise those of items.
-        """
-        assert served.clicks is not None and served.propensity is not None
-        n, owners = len(served.ids), np.repeat(np.arange(len(self.sizes)), self.sizes)
-        shown, weights = self.probabilities[owners], model.weights[self.members]
-        rivals = np.bincount(owners, weights, len(self.sizes))[owners] if served.whole else weights
-        chosen = shown * weights / (1 + rivals)
-        predicted = model.chances(served)
-        if by_list:
-            keys = pd.Index(set_keys(self.members, self.sizes))
-            places = keys.get_indexer(set_keys(served.item, served.sizes))
-            ratio = np.append(self.probabilities, 0.0)[places][served.owner] / served.propensity
-            weight, mass = ratio, ratio / served.sizes[served.owner]
-            planned = shown / self.sizes[owners]
-        else:
-            mass = np.bincount(self.members, shown, n)[served.item] / served.propensity
-            # The same as `mass`, times the change in the item's chance among its new rivals.
-            weight = (
-                np.bincount(self.members, chosen, n)[served.item] / served.propensity / predicted
-            )
-            planned = shown
-        worth, unseen = weight * rewards[served.item], self._unseen(seen, by_list)
-        modelled = chosen * rewards[self.members]
-        mending = np.zeros(len(served.sizes))
-        if served.whole and not by_list:
-            earned = np.bincount(owners, modelled, len(self.sizes))[owners] / np.maximum(
-                shown, 1e-300
-            )
-            crowding = np.bincount(self.members, chosen * earned, n)[served.item]
-            mending = _rivalry_error(served, predicted, worth, crowding / served.propensity)
-        largest = np.zeros(len(served.sizes))
-        np.maximum.at(largest, served.owner, worth)
-        masses = served.per_list(mass)
-        return pd.DataFrame(
-            {
-                "ips": served.per_list(worth * served.clicks) + mending,
-                "dr": served.per_list(worth * (served.clicks - predicted))
-                + mending
-                + modelled.sum(),
-                "mass": masses,
-                "mass_squared": masses**2 if by_list else served.per_list(mass**2),
-                "draws": np.ones(len(masses)) if by_list else served.sizes,
-                "planned_mass": planned.sum(),
-                "unseen_mass": planned[unseen].sum(),
-                "unseen_value": modelled[unseen].sum(),
-                "largest": largest,
-                # A row of counts hides the spread among the impressions that it stands for.
-                "hidden": served.per_list(worth**2 * served.clicks * (1 - served.clicks)),
-            }
-        )
+    mass = over_propensity(planned_mass)
+    # A click counts for more or less by the item's chance among its new rivals, in its new slot.
+    worth = over_propensity(chosen) / predicted * rewards[served.item]
+    modelled, mending = chosen * rewards[members], np.zeros(len(served.sizes))
+    if served.whole and not by_list:
+        earned = np.bincount(owner, modelled, len(target.sizes))[owner] / np.maximum(shown, 1e-300)
+        mending = _rivalry_error(served, predicted, worth, over_propensity(chosen * earned))
+    largest = np.zeros(len(served.sizes))
+    np.maximum.at(largest, served.owner, worth)
+    masses = served.per_list(mass)
+    return pd.DataFrame(
+        {
+            "ips": served.per_list(worth * served.clicks) + mending,
+            "dr": served.per_list(worth * (served.clicks - predicted)) + mending + modelled.sum(),
+            "mass": masses,
+            "mass_squared": masses**2 if by_list else served.per_list(mass**2),
+            "draws": np.ones(len(masses)) if by_list else served.sizes,
+            "planned_mass": planned_mass.sum(),
+            "unseen_mass": planned_mass[unseen].sum(),
+            "unseen_value": modelled[unseen].sum(),
+            "largest": largest,
+            # A row of counts hides the spread among the impressions that it stands for.
+            "hidden": served.per_list(worth**2 * served.clicks * (1 - served.clicks)),
+        }
+    )
 
 
 def _rivalry_error(

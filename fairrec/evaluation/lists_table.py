@@ -1,11 +1,10 @@
-"""One list for each user: from a recommender's table, or from what was popular."""
+"""Any recommender's table of lists, with one list for each user."""
 
 import numpy as np
 import pandas as pd
 
 from fairrec._core.text import quoted, some
-from fairrec.evaluation._held_out.choices import UserLog
-from fairrec.evaluation._lists import ListMix, slots_of
+from fairrec.evaluation._lists import ListMix
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG, Schema
@@ -28,7 +27,8 @@ def table_lists(table: Frame, name: str) -> tuple[pd.Index, ListMix]:
         if column not in frame:
             raise LogError(
                 f"A table of lists needs user_id, item_id and rank, but {name} has no {column}. "
-                f"Its columns are {some(frame.columns, 20)}."
+                f"Its columns are {some(frame.columns, 20)}. Rename one, or on the command line "
+                f"use --list-column {column}=NAME."
             )
     if frame.empty:
         raise LogError(f"There are no lists in {name}: it has no rows.")
@@ -49,25 +49,3 @@ def table_lists(table: Frame, name: str) -> tuple[pd.Index, ListMix]:
             )
     members = item[np.lexsort((rank, user))]
     return users.index, ListMix.one_each(items.index, np.bincount(user), members)
-
-
-def popular_lists(
-    train: UserLog,
-    users: pd.Index,
-    items: pd.Index,
-    k: int,
-    like_threshold: float | None,
-    exclude_seen: bool,
-) -> ListMix:
-    """Return for each user the `k` items that the most users chose, less those already seen."""
-    n = len(items)
-    chosen = train.pairs(train.chosen(like_threshold), train.users, items) % n
-    order = np.argsort(-np.bincount(chosen, minlength=n), kind="stable")
-    user, place = np.divmod(train.pairs(train.seen() & exclude_seen, users, items[order]), n)
-    n_seen = np.bincount(user, minlength=len(users))
-    sizes = np.minimum(k, n - n_seen)
-    # A seen item pushes down every slot from the number of unseen items that rank above it.
-    pushes = user * n + place - slots_of(n_seen)
-    owner, slots = np.repeat(np.arange(len(users)), sizes), slots_of(sizes)
-    passed = pushes.searchsorted(owner * n + slots, "right") - pushes.searchsorted(owner * n)
-    return ListMix.one_each(items, sizes, order[slots + passed])

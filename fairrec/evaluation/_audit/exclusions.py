@@ -1,0 +1,54 @@
+"""The items that each request barred, where the log has them."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fairrec.evaluation._lists import ListMix, cells_of
+from fairrec.evaluation._served import ServingLog
+from fairrec.logs.columns.frames import series_of
+from fairrec.logs.columns.lists import as_lists, sizes_of
+from fairrec.logs.columns.names import key
+from fairrec.logs.values.ids import Ids
+
+COLUMN = "exclude"
+
+
+def excluded_items(served: ServingLog) -> sparse.csr_array | None:
+    """Return lists × items, with 1 where the request excluded the item."""
+    cells = served.cells(next((name for name in served.frame if key(name) == COLUMN), COLUMN))
+    if cells is None or not served.whole or cells.isna().all() or _is_flag(cells):
+        return None
+    lists = as_lists(cells.reset_index(drop=True), COLUMN)[0]
+    owner = np.repeat(np.arange(len(cells)), sizes_of(lists))
+    item = Ids(served.ids).positions(series_of(lists.flatten()))
+    known = item >= 0
+    shape = len(cells), len(served.ids)
+    return sparse.csr_array((np.ones(known.sum()), (owner[known], item[known])), shape).sign()
+
+
+def _is_flag(cells: pd.Series) -> bool:
+    """A column of this name may say which rows to leave out, and its 1 is then no item's id."""
+    return cells.dtype.kind in "biuf" and bool(cells.dropna().isin([0, 1]).all())
+
+
+def forgone_exposure(
+    served: ServingLog,
+    excluded: sparse.csr_array,
+    planned: tuple[ListMix, np.ndarray] | None,
+    position_weights: tuple[float, ...] | None,
+) -> np.ndarray:
+    """Return the showings that each item would have had in the lists that excluded it.
+
+    They are those that the plan has for each of these requests. With no plan, they come from the
+    item's rate in the other lists.
+    """
+    if planned is None:
+        shown = served.times @ served.matrix(served.attention(position_weights))
+        barred = served.times @ excluded
+        free = served.times.sum() - barred
+        return barred * np.divide(shown, free, out=np.ones(len(free)), where=free > 0)
+    mix, which = planned
+    lists, items = excluded.nonzero()
+    due = cells_of(mix.exposure(position_weights), which[lists], items)
+    return np.bincount(items, due * served.times[lists], len(served.ids))
