@@ -62,15 +62,19 @@ def command(
     passed = all(check.passed for check in checks)
     say = tell if options["as_json"] else click.echo
     say("\n".join(map(str, checks)))
+    name, arguments = (
+        f"nightly {model} {'passed' if passed else 'rejected'}",
+        run_arguments(options),
+    )
     with quiet_output():
         run_id = tracking.log_policy(
             candidate,
-            name=unused_name(f"nightly {model} {'passed' if passed else 'rejected'}"),
+            name=unused_name(name, arguments["experiment"]),
             tags={"nightly.model": model, "nightly.passed": passed},
             metrics={f"nightly.{check.name}": check.value for check in checks},
             requirements=requirements,
             controller=controller,
-            **run_arguments(options),
+            **arguments,
         )
         version = tracking.register_policy(run_id, model, alias=alias) if passed else None
     tell_of_user_ids(candidate._fitted())
@@ -134,6 +138,7 @@ command.params += [
     click.Option(
         [_flag(name), name],
         type=click.FloatRange(0, 1),
+        metavar="SHARE",
         default=default,
         show_default=True,
         help=f"The limit on {meaning}.",

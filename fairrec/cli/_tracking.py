@@ -28,7 +28,8 @@ def track(result: object, options: Options, logger: str = "log_policy") -> str |
         from fairrec.tracking.search import unused_name
 
         chosen = click.get_current_context().params.get("run_name")
-        name = chosen or unused_name(options["run_name"] or logger.removeprefix("log_"))
+        default = options["run_name"]
+        name = chosen or (default and unused_name(default, options["experiment"]))
         with quiet_output():
             run_id = getattr(tracking, logger)(result, name=name, **run_arguments(options))
     except Exception as error:  # Whatever went wrong in there, the result is worth keeping.

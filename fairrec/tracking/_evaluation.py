@@ -43,7 +43,8 @@ def log_frontier(
             "frontier.png": to_png(frontier.plot()),
         },
     )
-    with recorded(result, name or unused_name("frontier"), experiment, started) as run:
+    name = name or unused_name("frontier", experiment)
+    with recorded(result, name, experiment, started) as run:
         for point in points:
             value = point.pop(setting)
             with run.child(f"{setting}={value:.4g}") as child:
@@ -85,7 +86,8 @@ def log_audit(
         {**audit.metrics, "breach": float(audit.breach), **watched},
         {"report.html": audit.html(), "summary.txt": str(audit.summary()), **table_files(tables)},
     )
-    with recorded(result, name or unused_name("audit"), experiment, started) as run:
+    name = name or unused_name("audit", experiment)
+    with recorded(result, name, experiment, started) as run:
         return run.id
 
 
@@ -114,7 +116,8 @@ def log_evaluation(
     tables = {part: getattr(evaluation, part) for part in ("table", "items", "groups")}
     files = {"summary.txt": str(evaluation.summary()), **table_files(tables)}
     result = Result("evaluation", _set(evaluation.params), evaluation.metrics, files)
-    with recorded(result, name or unused_name("evaluation"), experiment, started) as run:
+    name = name or unused_name("evaluation", experiment)
+    with recorded(result, name, experiment, started) as run:
         return run.id
 
 

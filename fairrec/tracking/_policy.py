@@ -94,7 +94,7 @@ def log_policy(
         policy.save(file)
         files = {POLICY_FILE: file, "summary.txt": str(policy.summary()), **_views(plan, items)}
         result = Result("policy", _params(plan), figures | extra, files, labels, MODEL_NAME)
-        name = name or unused_name(_name(plan))
+        name = name or unused_name(_name(plan), experiment)
         with recorded(result, name, experiment, started) as run:
             log_model(run, plan, file, policy._salt(), requirements, controller)
     return run.id

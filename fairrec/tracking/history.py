@@ -14,6 +14,7 @@ from fairrec._core.ids import id_list, id_text
 from fairrec._core.text import counted, some
 from fairrec._core.warn import warn_caller
 from fairrec.exceptions import DataWarning, TrackingError
+from fairrec.logs.values.text import TEXT
 from fairrec.tracking._store import no_progress_bars, open_store, reported
 from fairrec.tracking.search import RunRecord, recent_runs
 
@@ -55,21 +56,23 @@ def exposure_history(
     >>> history.pivot(index="time", columns="item_id", values="exposure")  # doctest: +SKIP
     """
     wanted = None if items is None else [id_text(i, "item_id") for i in id_list(items, "items")]
-    parts, found = [], set()
+    runs, parts, found = [], [], set()
     for run, table in item_tables(runs_with_exposure(experiment)):
         if wanted is not None:
             table = table[table.index.isin(wanted)]
             found.update(table.index)
-        about = {"run_id": run.run_id, "time": run.recorded, "kind": run.kind, "run_name": run.name}
         if len(table):
-            parts.append(table.assign(**about))
+            runs.append((run.run_id, run.recorded, run.kind, run.name))
+            parts.append(table)
     if missing := [item for item in wanted or () if item not in found]:
         warn_caller(f"no recorded run has the item {some(missing)}", DataWarning)
     if not parts:
         return pd.DataFrame(columns=_COLUMNS)
     if len({part["item_id"].dtype for part in parts}) > 1:
         parts = [part.assign(item_id=part.index) for part in parts]
-    return pd.concat(parts, ignore_index=True)[_COLUMNS]
+    about = pd.DataFrame(runs, columns=["run_id", "time", "kind", "run_name"])
+    about = about.take(np.repeat(about.index, list(map(len, parts)))).reset_index(drop=True)
+    return about.join(pd.concat(parts, ignore_index=True))[_COLUMNS]
 
 
 def runs_with_exposure(experiment: str | None, limit: int | None = None) -> list[RunRecord]:
@@ -97,24 +100,24 @@ def item_tables(runs: Sequence[RunRecord]) -> Iterator[tuple[RunRecord, pd.DataF
 def _item_table(client: MlflowClient, run: RunRecord) -> pd.DataFrame | TrackingError:
     name = _TABLES[run.kind]
     try:
-        with reported(f"read {name}"), tempfile.TemporaryDirectory() as folder:
-            with pq.ParquetFile(client.download_artifacts(run.run_id, name, folder)) as file:
-                stored = file.read(
-                    [c for c in _COLUMNS if c in file.schema_arrow.names]
-                ).to_pandas()
-            table = stored[["item_id", "exposure"]].assign(
-                **{c: stored[c].astype(float) if c in stored else np.nan for c in _NUMBERS},
-                **{c: _texts(stored[c]) if c in stored else None for c in ("title", "group")},
-            )
-            table = table.astype({"title": object, "group": object})
-            table.index = pd.Index(_texts(table["item_id"]).to_numpy(), object)
+        with (
+            reported(f"read {name}"),
+            tempfile.TemporaryDirectory() as folder,
+            pq.ParquetFile(client.download_artifacts(run.run_id, name, folder)) as file,
+        ):
+            stored = file.read([c for c in _COLUMNS if c in file.schema_arrow.names]).to_pandas()
+            ids, _ = stored["item_id"], stored["exposure"]  # A table without these is not ours.
+            table = stored.reindex(columns=["item_id", *_NUMBERS, "title", "group"])
+            table = table.assign(title=_texts(table["title"]), group=_texts(table["group"]))
+            return table.set_axis(pd.Index(_texts(ids)))
     except TrackingError as error:
         return error
-    return table
 
 
 def _texts(column: pd.Series) -> pd.Series:
-    """Return labels as text, in which 7, 7.0 and "7" agree, and None for those that are missing."""
-    codes, labels = pd.factorize(column)
-    texts = [label if type(label) is str else id_text(label, "label") for label in labels.tolist()]
-    return pd.Series(np.array([*texts, None], object)[codes], column.index, object)
+    """Return labels as text, in which 7, 7.0 and "7" agree. Missing ones stay missing."""
+    if column.dtype != TEXT:
+        codes, labels = pd.factorize(column)
+        texts = np.array([*(id_text(label, "label") for label in labels.tolist()), None], object)
+        column = pd.Series(texts[codes], column.index, TEXT)
+    return column.rename(None)

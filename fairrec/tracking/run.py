@@ -159,7 +159,7 @@ def tracked_run(
         With ``id``, ``log_params``, ``log_metrics``, ``set_tags``, ``log_table``, ``log_text``
         and ``log_file``.
     """
-    client, home, parent = _place(experiment)
+    client, home, parent = destination(experiment)
     with _new_run(client, home, name, parent and parent.info.run_id, started) as run:
         yield run
 
@@ -169,7 +169,7 @@ def recorded(
     result: Result, name: str, experiment: str | None, started: datetime | None
 ) -> Iterator[Run]:
     """Write a result into the caller's active run if it fits there, or else into a new run."""
-    client, home, parent = _place(experiment)
+    client, home, parent = destination(experiment)
     with reported("start a run"):
         if result.model_name:  # A server that cannot keep models should fail before any write.
             client.search_logged_models([home], max_results=1)
@@ -190,7 +190,7 @@ def recorded(
         yield run
 
 
-def _place(experiment: str | None) -> tuple[MlflowClient, str, StoredRun | None]:
+def destination(experiment: str | None) -> tuple[MlflowClient, str, StoredRun | None]:
     """Return the store, the experiment, and the caller's active run if it is in that experiment."""
     client = open_store()
     with reported("start a run"):

@@ -15,7 +15,7 @@ from mlflow.store.entities import PagedList
 
 from fairrec.exceptions import TrackingError
 from fairrec.tracking._store import open_store, reported
-from fairrec.tracking.run import KIND, RECORDED
+from fairrec.tracking.run import KIND, RECORDED, destination
 
 _LARGEST_PAGE = 1000
 _Entry = TypeVar("_Entry")
@@ -55,15 +55,14 @@ def recent_runs(kind: str, limit: int | None, experiment: str | None = None) -> 
     return sorted(records, key=lambda run: run.recorded, reverse=True)
 
 
-def unused_name(name: str) -> str:
-    """Return ``name``, followed by ``#2``, ``#3`` and so on if runs already have it."""
-    client = open_store()
+def unused_name(name: str, experiment: str | None) -> str:
+    """Return ``name``, followed by ``#2``, ``#3`` and so on if the experiment already has it."""
+    client, home, _ = destination(experiment)
     # Quotes cannot be escaped in a filter, so anything unusual is left to a wildcard.
     pattern = re.sub(r"[^A-Za-z0-9]", "_", name)
     with reported("list its runs"):
-        experiments = list(_experiments(client, None))
-        numbered = _runs(client, experiments, f"attributes.run_name LIKE '{pattern} #%'", 20)
-        plain = _runs(client, experiments, f"attributes.run_name LIKE '{pattern}'", 20)
+        numbered = _runs(client, [home], f"attributes.run_name LIKE '{pattern} #%'", 20)
+        plain = _runs(client, [home], f"attributes.run_name LIKE '{pattern}'", 20)
     ours = re.compile(rf"{re.escape(name)}(?: #(\d+))?")
     matches = [ours.fullmatch(run.info.run_name) for run in (*plain, *numbered)]
     last = max((int(match[1] or 1) for match in matches if match), default=0)

@@ -1,6 +1,7 @@
 """Commands track by default, and never lose a policy to a tracking failure."""
 
 import json
+import time
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,23 @@ def test_a_fit_is_recorded_under_the_names_given(client, folder):
     assert client.get_run(figures("fit", folder / "log.csv")["run_id"]).info.run_name == "log.csv"
     segmented = figures("fit", folder / "log.csv", "--by", "country")
     assert client.get_run(segmented["run_id"]).info.run_name == "log.csv by country"
+
+
+def test_runs_have_names_that_tell_them_apart_and_last_as_long_as_the_command(
+    client, folder, monkeypatch
+):
+    def fit(*options):
+        return client.get_run(figures("fit", folder / "log.csv", *options)["run_id"]).info
+
+    names = [fit(*options).run_name for options in [("--delta", 2)] * 2 + [("--fair-share", 0.5)]]
+    assert names == ["log.csv delta=2", "log.csv delta=2 #2", "log.csv fair_share=0.5"]
+    saved, save = [], FairAssortmentPolicy.save
+    monkeypatch.setattr(
+        FairAssortmentPolicy, "save", lambda *both: (saved.append(time.time()), save(*both))
+    )
+    run = fit("-k", 3, "--outcome", "revenue")
+    assert run.run_name == "log.csv k=3 outcome=revenue"
+    assert run.start_time < 1000 * saved[0] < run.end_time
 
 
 def test_when_tracking_fails_the_policy_is_saved_and_the_failure_reported(folder):

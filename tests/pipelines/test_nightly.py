@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,8 +16,10 @@ from fairrec.tracking import registered_policy
 from fairrec.tracking.checks import CHECKS
 from fairrec.tracking.promotion import compare, replay
 from pipelines import nightly
+from tests.cli.commands import run
 from tests.tracking.support import new_store, segmented_policy, shop, single_policy
 
+pytestmark = pytest.mark.slow
 SETTINGS = ["--items", "items.parquet", "-k", "3", "--delta", "2", "--model", "shop"]
 
 
@@ -79,6 +82,38 @@ def test_each_kind_of_bad_night_is_recorded_but_not_served(client):
     assert night(log, "-k", "2", "--max-revenue-drop", "1").exit_code == 0
 
 
+def test_a_candidate_that_shows_few_items_is_rejected(client):
+    log = shop()[0]
+    assert night(log, "--delta", "0.05", "--max-revenue-drop", "1").exit_code == 0
+    result = night(log, "--delta", "50", "--out", "served.json")
+    assert (result.exit_code, in_service(client)) == (3, 2)
+    metrics, loose = newest_run(client).data.metrics, single_policy().replan(delta=50)
+    assert metrics["nightly.coverage_drop"] == 1 - len(set().union(*loose.assortments_)) / 8
+    assert metrics["nightly.share_drop"] == 1
+    advice = "--max-coverage-drop 1 --max-share-drop 1"
+    assert advice in result.stderr and "Saved" not in result.stderr
+    assert night(log, "--delta", "50", *advice.split()).exit_code == 0
+
+
+def test_a_lower_floor_is_rejected_though_every_item_is_still_shown():
+    def failed(*floors):
+        policies = [single_policy().replan(fair_share=floor) for floor in floors]
+        limits = {name: limit.default for name, limit in CHECKS.items()}
+        return [check.name for check in compare(*policies, limits) if not check.passed]
+
+    assert failed(0.9, 0.6) == ["share_drop"]
+    assert failed(0.9, 0.85) == failed(0.015, 0.001) == []
+
+
+def test_the_installed_command_reports_the_file_that_it_wrote(client):
+    result = run("nightly", "log.parquet", *SETTINGS, "--out", "served.json", "--json")
+    printed = json.loads(result.stdout)
+    assert (printed["passed"], printed["version"], printed["out"]) == (True, 2, "served.json")
+    assert [check["name"] for check in printed["checks"]] == list(CHECKS)
+    assert re.findall("Saved.*", result.stderr) == ["Saved the policy to served.json."]
+    assert client.get_run(printed["run_id"]).info.run_name == "nightly shop passed #2"
+
+
 def test_a_wide_gap_fails_even_the_first_night():
     checks = compare(None, SimpleNamespace(gap_=0.02), {"gap": 0.01})
     assert [check.passed for check in checks] == [False]
@@ -93,6 +128,7 @@ def test_a_failure_gives_one_message_and_changes_nothing(client):
         ([log, "--out", "log.parquet"], 1, "not a fairrec policy"),
         ([log, "--out", "nowhere/policy.json"], 2, "no folder"),
         ([log, "--requirement", "fairrec"], 1, "PyPI"),
+        ([log, "--alias", "latest"], 1, "reserves"),
     ]:
         result = night(*arguments)
         assert (result.exit_code, type(result.exception)) == (status, SystemExit), result.output

@@ -92,7 +92,7 @@ class TestOneRun:
 def test_a_name_is_numbered_once_it_is_taken(client):
     for name in ('it\'s 100% "δ".csv', "a_b", "a.b"):
         for expected in (name, f"{name} #2", f"{name} #3"):
-            with tracked_run(unused_name(name)) as run:
+            with tracked_run(unused_name(name, None)) as run:
                 assert client.get_run(run.id).info.run_name == expected
 
 

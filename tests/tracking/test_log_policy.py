@@ -1,5 +1,7 @@
+import itertools
 import os
 import sys
+from types import SimpleNamespace
 
 import mlflow
 import numpy as np
@@ -8,8 +10,8 @@ import pytest
 from sklearn.exceptions import NotFittedError
 
 from fairrec import FairAssortmentPolicy, SegmentedPolicy
-from fairrec.exceptions import ParameterError, TrackingError
-from fairrec.tracking import log_policy
+from fairrec.exceptions import DataWarning, ParameterError, TrackingError
+from fairrec.tracking import exposure_history, log_policy
 from tests.tracking.support import (
     AWKWARD_IDS,
     artifact,
@@ -53,6 +55,44 @@ def test_a_run_has_the_settings_of_the_fit_and_the_delta_found(client):
     params = client.get_run(log_policy(policy)).data.params
     assert (params["k"], params["max_revenue_loss"]) == ("3", "0.02")
     assert float(params["delta"]) == policy.delta_ != policy.delta
+
+
+def test_a_run_has_the_floor_in_force_and_the_worst_share(client):
+    policy = single_policy().replan(fair_share="auto", max_revenue_loss=0.05, group_fair_share=0.1)
+    run = client.get_run(log_policy(policy))
+    shares = policy.exposure_ / policy.exposure_.sum() / (policy.quality_ / policy.quality_.sum())
+    assert run.data.metrics["fair_share"] == pytest.approx(shares.min())
+    assert float(run.data.params["fair_share"]) == pytest.approx(shares.min(), rel=1e-3)
+    assert (run.data.params["group_fair_share"], run.data.params["delta"]) == ("0.1", "None")
+    assert run.info.run_name.startswith("k=3 fair_share=0.")
+
+
+def test_groups_have_a_table_and_those_watched_become_metrics(client):
+    policy = single_policy()
+    groups = policy.explain().groupby("group")["exposure"].sum()
+    with pytest.warns(DataWarning, match="no item '7' to watch"):
+        run_id = log_policy(policy, watch=["007", 7], watch_groups=[groups.index[0]])
+    stored = table(client, run_id, "groups.parquet").set_index("group")["exposure"]
+    assert stored.to_dict() == pytest.approx(groups.to_dict())
+    metrics = client.get_run(run_id).data.metrics
+    assert {key: value for key, value in metrics.items() if "/" in key} == pytest.approx(
+        {
+            "exposure/item/007": policy.exposure_["007"],
+            "exposure/item/7": 0,
+            f"exposure/group/{groups.index[0]}": groups.iloc[0],
+        }
+    )
+
+
+def test_a_run_lasts_at_least_as_long_as_the_fit(client, monkeypatch):
+    with monkeypatch.context() as patch:
+        minutes = itertools.count(step=60)
+        patch.setattr("fairrec._core.estimators.time", SimpleNamespace(monotonic=minutes.__next__))
+        slow = single_policy().replan(delta=1)
+    ids = [log_policy(single_policy().replan(delta=1)), log_policy(slow)]
+    info = client.get_run(ids[1]).info
+    assert info.end_time - info.start_time >= 60_000 and info.run_name == "k=3 delta=1 #2"
+    assert exposure_history()["run_id"].unique().tolist() == ids
 
 
 def test_a_segmented_policy_has_one_run_with_a_table_by_segment(client):
@@ -121,6 +161,9 @@ def test_a_failure_is_a_tracking_error_and_marks_the_run(client, tmp_path):
         (lambda: log_policy(single_policy(), metrics={"gap": 0}), ParameterError, "own: gap"),
         (lambda: log_policy(single_policy(), metrics={"a": "b"}), ParameterError, "number"),
         (lambda: log_policy(single_policy(), requirements="scipy"), ParameterError, "a list"),
+        (lambda: log_policy(single_policy(), watch=range(51)), ParameterError, "at most 50"),
+        (lambda: log_policy(single_policy(), tags={1: 2}), ParameterError, "text as its keys"),
+        (lambda: log_policy(single_policy(), controller="no"), ParameterError, "True or False"),
     ],
 )
 def test_bad_input_is_refused_before_a_store_is_made(tmp_path, monkeypatch, call, error, cause):

@@ -111,6 +111,23 @@ def test_loading_a_model_imports_no_solver(tmp_path):
     assert output.strip() == "['fairrec.serving']"
 
 
+@pytest.mark.slow
+def test_a_model_needs_only_its_recorded_requirements(client):
+    _, folder = load(client, log_policy(segmented_policy()))
+    needs = (folder / "requirements.txt").read_text().split()
+    assert [line.partition("==")[0] for line in needs] == ["mlflow", "numpy", "pandas"]
+    # All that fairrec itself asks for, but for what MLflow's client cannot do without.
+    others = "filelock jinja2 joblib matplotlib numba openpyxl ortools pyarrow scipy sklearn"
+    code = (
+        "import sys; sys.modules.update(dict.fromkeys(sys.argv[1].split()));"
+        "import mlflow.pyfunc; model = mlflow.pyfunc.load_model(sys.argv[2]);"
+        "print(model.predict([{'user_id': 1, 'country': 'DE'}])['items'].to_json(orient='values'))"
+    )
+    command = [sys.executable, "-c", code, f"{others} sqlalchemy threadpoolctl", folder]
+    answer = json.loads(subprocess.check_output(command))
+    assert answer == [segmented_policy().sample_assortment(1, segment="DE")]
+
+
 def test_the_registry_returns_what_the_alias_points_at(client):
     assert registered_policy("shop", "champion") is None
     assert register_policy(log_policy(single_policy()), "shop") == 1
