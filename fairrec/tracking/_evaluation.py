@@ -33,13 +33,13 @@ def log_frontier(
         The id of the parent run.
     """
     _require(frontier, Frontier, "log_frontier needs a Frontier")
-    points, setting = frontier.table.to_dict("records"), "delta"
+    points, setting = frontier.table.to_dict("records"), frontier.setting
     result = Result(
         "frontier",
         {**frontier.params, "setting": setting},
         {"delta_max": frontier.delta_max, "n_points": len(points)},
         {
-            **table_files({"frontier": frontier.table}),
+            **table_files({"frontier": frontier.table, "baselines": frontier.baselines}),
             "frontier.png": to_png(frontier.plot()),
         },
     )

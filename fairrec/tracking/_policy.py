@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from fairrec._core.logit import is_shown
-from fairrec.evaluation.exposure_plot import exposure_plot
+from fairrec.evaluation.exposure_plot import exposure_plot, group_plot
 from fairrec.evaluation.metrics import gini
 from fairrec.evaluation.plots import to_png
 from fairrec.exceptions import ParameterError
@@ -125,9 +125,9 @@ def _metrics(plan: FittedPlan) -> dict[str, float | None]:
 def _views(plan: FittedPlan, items: pd.DataFrame) -> dict[str, str | bytes]:
     """Return the files of the run's tables and plots."""
     tables, plots = {"exposure": items, **plan.tables()}, {}
-    plots["exposure.png"] = exposure_plot(items)
+    plots["exposure.png"] = exposure_plot(items, plan.rule_words())
     if (groups := group_table(plan)) is not None:
-        tables["groups"] = groups
+        tables["groups"], plots["groups.png"] = groups, group_plot(groups, plan.rule_words())
     return {**table_files(tables), **{name: to_png(plot) for name, plot in plots.items()}}
 
 

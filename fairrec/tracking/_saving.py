@@ -59,7 +59,7 @@ def log_model(
         mlflow.pyfunc.save_model(
             str(folder),
             python_model=str(Path(__file__).with_name("_model_code.py")),
-            artifacts={"policy": file.as_uri()},
+            artifacts={"policy": str(file)},
             signature=_signature(plan, list(example), salt),
             input_example=example,
             pip_requirements=[*pinned, *requirements],

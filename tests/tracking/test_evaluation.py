@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
 
-from fairrec.evaluation import audit, frontier
+from fairrec.evaluation import audit, evaluate, frontier
 from fairrec.exceptions import ParameterError
-from fairrec.tracking import log_audit, log_frontier
+from fairrec.tracking import log_audit, log_evaluation, log_frontier
 from tests.tracking.support import artifact, children, shop, single_policy, table
 
 
@@ -29,7 +29,25 @@ def test_an_audit_is_recorded_with_its_verdict_and_report(client):
     assert table(client, run_id, "items.parquet")["item_id"].tolist() == list(result.items.index)
 
 
-@pytest.mark.parametrize("log", [log_audit, log_frontier])
+@pytest.mark.parametrize("log", [log_audit, log_evaluation, log_frontier])
 def test_the_wrong_kind_of_result_is_refused(log):
     with pytest.raises(ParameterError, match="not a FairAssortmentPolicy"):
         log(single_policy())
+
+
+def test_a_frontier_of_floors_names_its_points_by_their_floor(client):
+    result = frontier(single_policy(), values=[0.25, 0.5], setting="fair_share")
+    points = children(client, log_frontier(result))
+    assert {(run.info.run_name, run.data.params["fair_share"]) for run in points} == {
+        ("fair_share=0.25", "0.25"),
+        ("fair_share=0.5", "0.5"),
+    }
+
+
+def test_an_evaluation_is_recorded_without_its_users(client):
+    lists = pd.DataFrame({"user_id": ["ann", "bo"], "item_id": ["a", "b"], "rank": 1})
+    result = evaluate(lists, pd.DataFrame({"user_id": ["ann", "bo"], "item_id": "a"}))
+    run_id = log_evaluation(result)
+    assert client.get_run(run_id).data.metrics["hits"] == 0.5
+    files = {file.path.partition(".")[0] for file in client.list_artifacts(run_id)}
+    assert files == {"summary", "table", "items"}
