@@ -25,9 +25,10 @@ from fairrec.choice.settings import (
     given_weights,
 )
 from fairrec.exceptions import LogError
-from fairrec.logs.cluster.log import AnyLog
-from fairrec.logs.columns.catalogue import check_catalogue
+from fairrec.logs.cluster.log import AnyLog, dropped_items, with_meanings
+from fairrec.logs.columns.catalogue import check_catalogue, without_dropped
 from fairrec.logs.columns.frames import Frame
+from fairrec.logs.columns.meanings import EventKinds, Values
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.times import Duration, Moment, Window
 
@@ -70,6 +71,9 @@ class ChoiceModel(BaseEstimator):
         Weights, given likewise, to shrink toward in place of the pooled rate.
     max_iter : int
         The most Newton steps.
+    shown, chosen, unrated, drop_items, skip_bad_rows : optional
+        What the log's values mean, and which rows to go without, as for `read_log`. They are for
+        a frame that did not come through it.
 
     Attributes
     ----------
@@ -123,6 +127,11 @@ class ChoiceModel(BaseEstimator):
         weights: GivenWeights | None = None,
         prior: GivenWeights | None = None,
         max_iter: int = 100,
+        shown: EventKinds | None = None,
+        chosen: EventKinds | None = None,
+        unrated: Values | None = None,
+        drop_items: Values | None = None,
+        skip_bad_rows: bool = False,
     ) -> None:
         self.alpha = alpha
         self.outside_share = outside_share
@@ -138,6 +147,11 @@ class ChoiceModel(BaseEstimator):
         self.weights = weights
         self.prior = prior
         self.max_iter = max_iter
+        self.shown = shown
+        self.chosen = chosen
+        self.unrated = unrated
+        self.drop_items = drop_items
+        self.skip_bad_rows = skip_bad_rows
 
     def fit(self, log: AnyLog | None, y: None = None, *, items: Frame | None = None) -> Self:
         """Estimate the weights. If this fails, an earlier fit is kept.
@@ -156,6 +170,13 @@ class ChoiceModel(BaseEstimator):
         catalogue = None if items is None else check_catalogue(items)
         weights = given_weights("weights", self.weights, catalogue)
         prior = given_weights("prior", self.prior, catalogue)
+        dropped = list(settings.meanings.drop_items)
+        if log is not None:
+            log = with_meanings(log, settings.meanings, settings.features)
+            dropped = dropped_items(log)
+        catalogue, weights, prior = (
+            without_dropped(x, dropped) for x in (catalogue, weights, prior)
+        )
         if weights is not None and log is None:
             return self._adopt(from_given(None, catalogue, weights, settings.outside_share), None)
         clicks_optional = prior is not None or weights is not None
@@ -181,6 +202,7 @@ class ChoiceModel(BaseEstimator):
         """
         check_is_fitted(self)
         scorer = self._scorer
+        log = with_meanings(log, ChoiceSettings.of(self).meanings, scorer.feature_names)
         position = bool(scorer.slot_effects.any())
         # A few held-out slates may have a click in every row without being a log of events.
         elsewhere = None if scorer.kind == "slate" else ()
@@ -218,7 +240,8 @@ class ChoiceModel(BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
+        # A keyword that is newer than the pickle takes its default.
+        vars(self).update(vars(ChoiceModel()) | state)
         vars(self).pop("version", None)
         if isinstance(fields := state.get("_scorer"), dict):  # The first release held the object.
             self._scorer = Scorer(**fields)

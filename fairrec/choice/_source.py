@@ -73,7 +73,7 @@ def _in_memory(log: Log, position: bool) -> Source:
 def _on_cluster(data: AnyLog, features: Sequence[str], position: bool, window: Window) -> Source:
     log = spread(data, features)
     reduce = partial(reduce_log, position=position)
-    checked = check_spread(log, reduce, _present(log.header, features), vars(window))
+    checked = check_spread(log, reduce, _present(log.header, features), window)
     totals = checked.parts.reduce(totals_of, merge_totals)
     return Source(
         checked.parts, totals, checked.notes, checked.prices, checked.fingerprint, checked.now

@@ -11,6 +11,7 @@ import pandas as pd
 from fairrec._core.text import counted, quoted
 from fairrec.choice.items import column_of
 from fairrec.exceptions import LogError, ParameterError
+from fairrec.logs.columns.meanings import EventKinds, Meanings, Values
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
@@ -34,6 +35,11 @@ class Keywords(Protocol):
     until: Moment | None
     half_life: Duration | None
     now: Moment | None
+    shown: EventKinds | None
+    chosen: EventKinds | None
+    unrated: Values | None
+    drop_items: Values | None
+    skip_bad_rows: bool
     weights: GivenWeights | None
     max_iter: int
 
@@ -53,6 +59,7 @@ class ChoiceSettings:
     like_threshold: float | None
     rating_factor: float | None
     window: Window
+    meanings: Meanings
     max_iter: int
 
     @classmethod
@@ -103,6 +110,9 @@ class ChoiceSettings:
             like_threshold=given.like_threshold,
             rating_factor=given.rating_factor,
             window=Window.of(given.since, given.until, given.half_life, given.now),
+            meanings=Meanings.of(
+                given.shown, given.chosen, given.unrated, given.drop_items, given.skip_bad_rows
+            ),
             max_iter=int(max_iter),
         )
 

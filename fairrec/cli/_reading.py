@@ -1,7 +1,8 @@
 """The options that say how to read a log and a catalogue."""
 
+import csv
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -9,6 +10,8 @@ from fairrec.cli._options import EXISTING, Options, together
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from fairrec.logs.files.request import LogOptions
 
 
 def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
@@ -20,6 +23,27 @@ def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dic
         if mapping.setdefault(standard.strip(), theirs) != theirs:
             raise click.BadParameter(f"{standard!r} is mapped twice")
     return mapping or None
+
+
+def _weighted(
+    _: click.Context, __: click.Parameter, given: tuple[str, ...]
+) -> dict[str, float] | None:
+    weights = {}
+    for pair in given:
+        kind, equals, weight = pair.rpartition("=")
+        try:
+            weights[kind if equals else pair] = float(weight) if equals else 1.0
+        except ValueError:
+            raise click.BadParameter(
+                f"write KIND or KIND=WEIGHT, as in buy=3, not {pair!r}"
+            ) from None
+    return weights or None
+
+
+def _listed(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
+    """Split at commas as CSV does, so that an id with a comma can be quoted."""
+    rows = csv.reader((text.replace("\n", ",") for text in given), skipinitialspace=True)
+    return [cell.strip() for row in rows for cell in row if cell.strip()] if given else None
 
 
 reading_options = together(
@@ -41,6 +65,39 @@ reading_options = together(
         metavar="STANDARD=THEIRS",
         help="The same, for the catalogue.",
     ),
+    click.option(
+        "--shown",
+        multiple=True,
+        callback=_weighted,
+        metavar="KIND[=WEIGHT]",
+        help="A kind of event that is a showing, such as view. Repeatable.",
+    ),
+    click.option(
+        "--chosen",
+        multiple=True,
+        callback=_weighted,
+        metavar="KIND[=WEIGHT]",
+        help="A kind of event that is a choice, such as cart or purchase=3. Repeatable.",
+    ),
+    click.option(
+        "--unrated",
+        multiple=True,
+        callback=_listed,
+        metavar="VALUE,...",
+        help="Leave out ratings that mean 'not rated', such as 0.",
+    ),
+    click.option(
+        "--drop-items",
+        multiple=True,
+        callback=_listed,
+        metavar="ID,...",
+        help="Leave out these items, such as postage and fees.",
+    ),
+    click.option(
+        "--skip-bad-rows", is_flag=True, help="Go on without lines and cells that cannot be read."
+    ),
+    click.option("--separator", help="What separates the log's cells, such as ';' or tab."),
+    click.option("--item-separator", help="What separates the catalogue's cells."),
     click.option("--encoding", help="The text encoding, if it is not detected."),
     click.option("--item-encoding", help="The catalogue's encoding, if it differs."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
@@ -54,7 +111,7 @@ def read_items(options: Options) -> "pd.DataFrame | None":
     from fairrec.logs import read_catalogue
 
     if options["items"] is None:
-        for name in ("item_columns", "item_encoding", "item_sheet"):
+        for name in ("item_columns", "item_encoding", "item_sheet", "item_separator"):
             if options[name]:
                 flag = name.replace("_", "-").removesuffix("s")
                 raise click.UsageError(f"--{flag} describes the catalogue: give one with --items.")
@@ -65,13 +122,14 @@ def read_items(options: Options) -> "pd.DataFrame | None":
         encoding=options["item_encoding"] or options["encoding"],
         decimal=options["decimal"],
         sheet=options["item_sheet"],
+        separator=options["item_separator"],
+        skip_bad_rows=options["skip_bad_rows"],
     )
 
 
-def log_arguments(options: Options, keep: Iterable[str] = ()) -> dict[str, Any]:
+def log_arguments(options: Options, keep: Iterable[str] = ()) -> "LogOptions":
     """Return the arguments of ``read_log``. Other columns than the standard and ``keep`` may go."""
-    names = ("columns", "encoding", "decimal", "date_order", "sheet")
-    return {
-        **{name: options[name] for name in names},
-        "keep": [*options.get("features", ()), *keep],
-    }
+    from fairrec.logs.files.request import LogOptions
+
+    given = {name: options[name] for name in LogOptions.__annotations__ if name != "keep"}
+    return cast(LogOptions, {**given, "keep": [*options.get("features", ()), *keep]})

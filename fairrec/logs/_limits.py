@@ -9,3 +9,8 @@ UNPACKED_BYTES = 4 << 30
 PACKING_RATIO = 200
 PACKING_ALLOWANCE = 64 << 20
 WORKBOOK_BYTES = 512 << 20
+# Parquet's dictionaries and runs pack far tighter than gzip does.
+PARQUET_RATIO = 1000
+PARQUET_ALLOWANCE = 512 << 20
+# JSON with this many distinct keys uses them as data, such as item ids, and not as columns.
+JSON_KEYS = 1000

@@ -4,14 +4,28 @@ import copy
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TypedDict
 
 import pandas as pd
 
-from fairrec._core.text import counted, quoted, some
+from fairrec._core.text import counted
+from fairrec._core.text import quoted as quoted
 from fairrec._core.warn import warn_caller
 from fairrec.exceptions import DataWarning
+
+# A sentence with gaps such as {row}, and the number for each gap.
+Counts = dict[str, dict[str, float]]
+
+
+class Matches(TypedDict):
+    """How the ids clicked in one part of a log matched those shown."""
+
+    column: str
+    clicks: int
+    stray: int
+    example: str | None
+    flags: bool
 
 
 @dataclass
@@ -30,8 +44,20 @@ class Reading:
         The file is of a kind, such as semicolon-separated, in which 1.234 may be over a thousand.
     unread : list of str
         The file's columns that were not kept.
-    matches : dict or None
-        In a part of a log, how the ids clicked matched those shown, until the whole is judged.
+    slates_were_shown : bool
+        The column of slates has a name, such as ``impressions``, that a basket would not have.
+    is_part : bool
+        The rows are some of a log whose doubts are raised for the whole.
+    textual : bool
+        The ids come from a file without types, and `mend_ids` has yet to see them.
+    skip_bad_rows, unrated_given : bool
+        The user set ``skip_bad_rows``; the user said which ratings, if any, mean "not rated".
+    events : str or None
+        The kinds of event that the user named, once they have been applied.
+    dropped : dict
+        Each of the user's ``drop_items``, and whether the log had it.
+    matches, counts
+        What one part of a log found, until `conclude` speaks for the whole.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -40,7 +66,15 @@ class Reading:
     date_order: str | None = None
     decimal_in_doubt: bool = False
     unread: list[str] = field(default_factory=list)
-    matches: dict[str, Any] | None = None
+    slates_were_shown: bool = False
+    is_part: bool = False
+    textual: bool = False
+    skip_bad_rows: bool = False
+    unrated_given: bool = False
+    events: str | None = None
+    dropped: dict[str, bool] = field(default_factory=dict)
+    matches: Matches | None = None
+    counts: Counts = field(default_factory=dict)
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Reading":
@@ -53,6 +87,19 @@ class Reading:
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame.attrs = {**frame.attrs, "fairrec": asdict(self)}
         return frame
+
+    def name(self, standard: str) -> str:
+        """Return a column's name as the user knows it."""
+        return self.columns.get(standard) or standard
+
+    def rules_out(self, standard: str) -> bool:
+        """Say whether the table is known to have no such column."""
+        return standard in self.columns and self.columns[standard] is None
+
+    def tally(self, sentence: str, **numbers: float) -> None:
+        """Record a note whose numbers, in gaps such as {row}, add up over the parts of a log."""
+        found = {sentence: {noun: float(number) for noun, number in numbers.items()}}
+        self.counts = merge_counts([self.counts, found])
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -87,13 +134,14 @@ def held_warnings() -> Iterator[list[str]]:
         _HELD.reset(token)
 
 
+def as_part(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame whose rows, however they are cut, raise no doubts about the whole log."""
+    return replace(Reading.of(frame), is_part=True).attach(frame.copy(deep=False))
+
+
 def notes_of(frame: pd.DataFrame) -> list[str]:
     """Return the sentences that say how a frame was read."""
     return Reading.of(frame).notes
-
-
-# A sentence with gaps such as {row}, and the number for each gap.
-Counts = dict[str, dict[str, float]]
 
 
 def sentences(counts: Counts) -> list[str]:
@@ -129,7 +177,3 @@ def merge_notes(parts: Iterable[tuple[list[str], Counts]]) -> list[str]:
 def cause(error: Exception) -> str:
     """Return what another library said, as one short line."""
     return " ".join(str(error).encode("ascii", "replace").decode().split())[:200]
-
-
-# Until choice/ takes these from _core.text.
-count, listed, _ = counted, some, quoted

@@ -1,22 +1,20 @@
 """Logs, catalogues and other tables, read from files."""
 
 import copy
-import io
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
 
 import pandas as pd
-import pyarrow as pa
 
-from fairrec._core.text import quoted
-from fairrec.exceptions import LogError, ParameterError, TooLargeError
+from fairrec.exceptions import LogError
 from fairrec.logs.columns.catalogue import standardise_catalogue
+from fairrec.logs.columns.exported_ids import mend_ids
 from fairrec.logs.columns.frames import as_frame
 from fairrec.logs.columns.headerless import assume_catalogue_columns, assume_log_columns
+from fairrec.logs.columns.matching import standardise_table
+from fairrec.logs.columns.meanings import EventKinds, Values
 from fairrec.logs.columns.names import (
     CATALOGUE,
     LOG,
@@ -28,60 +26,48 @@ from fairrec.logs.columns.names import (
     key,
 )
 from fairrec.logs.columns.standardise import (
+    conclude,
     standardise,
-    standardise_table,
     wants_order,
 )
-from fairrec.logs.files.cells import infer_numbers, mend_ids
-from fairrec.logs.files.decode import read_text
-from fairrec.logs.files.delimited import read_delimited
-from fairrec.logs.files.json_lines import is_json, read_json
+from fairrec.logs.files.cells import infer_numbers
+from fairrec.logs.files.load import Source, load, naming
 from fairrec.logs.files.parquet import (
     RowGroups,
     is_parquet,
     parts_of,
-    read_folder,
-    read_parquet,
     read_parts,
 )
-from fairrec.logs.files.request import ReadRequest
-from fairrec.logs.files.unpack import peek, unpacked
-from fairrec.logs.files.workbook import read_workbook
+from fairrec.logs.files.request import DateOrder, DecimalMark, ReadRequest
 from fairrec.logs.notes import Reading
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"SQLite format 3": "a SQLite database",
-    b"ARROW1": "an Arrow (Feather) file",
-    b"%PDF": "a PDF document",
-    b"Obj\x01": "an Avro file",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-    b"version https://git-lfs": "a Git LFS pointer, without the data",
-    b"<?xml": "XML",
-    b"<!doctype": "a web page",
-    b"<html": "a web page",
-}
 
 
 def read_log(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
-    columns: Mapping[str, str | int | None] | None = None,
+    columns: ColumnMap | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
     sheet: str | None = None,
     keep: Sequence[str] | None = None,
+    separator: str | None = None,
+    shown: EventKinds | None = None,
+    chosen: EventKinds | None = None,
+    unrated: Values | None = None,
+    drop_items: Values | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Read a log of impressions, ratings or events into the standard columns.
 
     The format is told from the content: delimited text, JSON Lines, Parquet or an Excel
-    workbook, compressed or not. Slates held in one cell become a row per item. No row of data
-    is dropped here; the rules for missing values, repeats and returns apply when a model is fit.
+    workbook, compressed or not. Slates held in one cell become a row per item. A row is
+    dropped here only where an option says so; the rules for missing values, repeats and returns
+    apply when a model is fit.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or open file
         A file, or a folder of Parquet files.
     columns : mapping, optional
         Standard name to the file's column name, or to its position counting from 0. None says
@@ -97,6 +83,19 @@ def read_log(
     keep : sequence of str, optional
         The other columns to keep beside the standard ones. By default all are kept; from
         Parquet, those not kept are never loaded.
+    separator : str, optional
+        What separates the cells of a text file, such as ``";"`` or ``"tab"``.
+    shown, chosen : value, list or dict, optional
+        In a log with a column of kinds of event, the kinds that are showings and those that are
+        choices. A dict gives each a weight, as in ``{"cart": 1, "purchase": 3}``. Rows of other
+        kinds are left out.
+    unrated : value or list, optional
+        Ratings that mean "not rated", such as 0. Their rows are left out. An empty list confirms
+        that every rating is real.
+    drop_items : id or list of ids, optional
+        Items to leave out, such as postage and fees.
+    skip_bad_rows : bool
+        Skip the lines, and take for empty the cells, that cannot be read. The notes count them.
 
     Returns
     -------
@@ -109,33 +108,62 @@ def read_log(
     LogError
         The file cannot be understood, or could be understood in two ways.
     TooLargeError
-        A line, a slate or the unpacked file is past its limit.
+        A line, a slate or the unpacked file is past its limit, or memory ran out.
 
     Warns
     -----
     DataWarning
         The reading rests on an assumption, such as the order of columns without a header.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "user,sku,type\\nann,mug,view\\nann,mug,buy\\nbob,mug,view\\n"
+    >>> log = read_log(io.StringIO(text), shown="view", chosen="buy")
+    >>> log["item_id"].tolist(), log["click"].tolist()
+    (['mug', 'mug', 'mug'], [0, 1, 0])
     """
-    request = _request(LOG, columns, encoding, decimal, sheet, date_order, keep)
-    with _naming(path):
-        frame = _as_log(_load(path, request), request)
+    request = ReadRequest(
+        LOG,
+        columns,
+        encoding,
+        separator,
+        decimal,
+        date_order,
+        sheet,
+        keep,
+        shown,
+        chosen,
+        unrated,
+        drop_items,
+        skip_bad_rows,
+    )
+    return read_requested(path, request)
+
+
+def read_requested(path: Source, request: ReadRequest) -> pd.DataFrame:
+    """Do what `read_log` does. The request is left as it is."""
+    request = copy.deepcopy(request)
+    with naming(path, request):
+        frame = _as_log(load(path, request), request)
         if frame.empty:
-            raise LogError("The log is empty: it has no rows.")
+            reasons = [note for note in Reading.of(frame).notes if note.startswith("Left out")]
+            raise LogError(" ".join(["The log is empty: it has no rows.", *reasons]))
     return frame
 
 
 def log_pieces(
-    path: str | os.PathLike[str], rows: int = 2_000_000, **options: Any
+    path: str | os.PathLike[str], rows: int, request: ReadRequest | None = None
 ) -> list[Callable[[], pd.DataFrame]]:
     """Return picklable readers that each give about this many rows of a log, in its order.
 
-    `options` are those of `read_log`. Only Parquet is cut; any other file is one piece.
+    Only Parquet is cut; any other file is one piece.
     """
-    with _naming(path):
+    request = copy.deepcopy(request) or ReadRequest(LOG)
+    with naming(path, request):
         place = Path(path).expanduser().absolute()
         if not place.is_dir() and not is_parquet(place):
-            return [partial(read_log, place, **options)]
-        request = _request(LOG, **options)
+            return [partial(read_requested, place, request)]
         pieces: list[list[RowGroups]] = [[]]
         for part in parts_of(place, request, rows):
             if pieces[-1] and sum(p.rows for p in pieces[-1]) + part.rows > 1.5 * rows:
@@ -144,9 +172,9 @@ def log_pieces(
     return [partial(_read_piece, path, piece, request) for piece in pieces]
 
 
-def _read_piece(path: Any, parts: list[RowGroups], request: ReadRequest) -> pd.DataFrame:
+def _read_piece(path: Source, parts: list[RowGroups], request: ReadRequest) -> pd.DataFrame:
     request = copy.deepcopy(request)
-    with _naming(path):
+    with naming(path, request):
         return _as_log(as_frame(read_parts(parts, request)), request, partial=True)
 
 
@@ -157,16 +185,21 @@ def _as_log(frame: pd.DataFrame, request: ReadRequest, partial: bool = False) ->
         named = {name: theirs for name, theirs in (columns or {}).items() if name not in order}
         given = given_columns(list(frame), named, LOG)
         columns = assume_log_columns(frame, given, request.reading) | order
-    return _finished(standardise(request.reading.attach(frame), columns, partial=partial), request)
+    frame = request.reading.attach(frame)
+    return _finished(
+        standardise(frame, columns, meanings=request.meanings, partial=partial), request
+    )
 
 
 def read_catalogue(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
-    columns: Mapping[str, str | int | None] | None = None,
+    columns: ColumnMap | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     sheet: str | None = None,
+    separator: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Read a catalogue, a row per item, into the standard columns.
 
@@ -175,16 +208,18 @@ def read_catalogue(
 
     Parameters
     ----------
-    path, columns, encoding, decimal, sheet
+    path, columns, encoding, decimal, sheet, separator, skip_bad_rows
         As for `read_log`.
 
     Returns
     -------
     DataFrame
     """
-    request = _request(CATALOGUE, columns, encoding, decimal, sheet)
-    with _naming(path):
-        frame = _load(path, request)
+    request = ReadRequest(
+        CATALOGUE, columns, encoding, separator, decimal, sheet=sheet, skip_bad_rows=skip_bad_rows
+    )
+    with naming(path, request):
+        frame = load(path, request)
         if request.headerless:
             given = given_columns(list(frame), columns, CATALOGUE)
             columns = assume_catalogue_columns(frame, given, request.reading)
@@ -195,12 +230,14 @@ def read_catalogue(
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
-    columns: Mapping[str, str | int | None] | None = None,
+    columns: ColumnMap | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     sheet: str | None = None,
+    separator: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Read any other table, such as one of users.
 
@@ -209,93 +246,43 @@ def read_table(
 
     Parameters
     ----------
-    path, columns, encoding, decimal, sheet
+    path, columns, encoding, decimal, sheet, separator, skip_bad_rows
         As for `read_log`. A column without a name may be given any.
 
     Returns
     -------
     DataFrame
     """
-    return read_as(TABLE, path, columns=columns, encoding=encoding, decimal=decimal, sheet=sheet)
+    return read_as(
+        TABLE,
+        path,
+        columns=columns,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        separator=separator,
+        skip_bad_rows=skip_bad_rows,
+    )
 
 
 def read_as(
     schema: Schema,
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     columns: ColumnMap | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     sheet: str | None = None,
+    separator: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> pd.DataFrame:
     """Read a table with the columns that `schema` knows under their standard names."""
-    request = _request(schema, columns, encoding, decimal, sheet)
-    with _naming(path):
-        frame = _load(path, request)
-        return _finished(standardise_table(request.reading.attach(frame), schema, columns), request)
-
-
-def _request(
-    schema: Schema,
-    columns: Any = None,
-    encoding: Any = None,
-    decimal: Any = None,
-    sheet: Any = None,
-    date_order: Any = None,
-    keep: Any = None,
-) -> ReadRequest:
-    if columns is not None and not isinstance(columns, Mapping):
-        raise ParameterError("columns must map standard names to the file's, as a dict does.")
-    if decimal not in (None, ".", ","):
-        raise ParameterError(f"decimal must be '.' or ',', not {quoted(decimal)}.")
-    if date_order not in (None, "dmy", "mdy"):
-        raise ParameterError(f"date_order must be 'dmy' or 'mdy', not {quoted(date_order)}.")
-    reading = Reading(decimal=decimal, date_order=date_order)
-    return ReadRequest(
-        schema, reading, columns, encoding, sheet, [keep] if isinstance(keep, str) else keep
+    request = ReadRequest(
+        schema, columns, encoding, separator, decimal, sheet=sheet, skip_bad_rows=skip_bad_rows
     )
-
-
-@contextmanager
-def _naming(path: Any) -> Iterator[None]:
-    """Put the file's name before any complaint about it."""
-    if not isinstance(path, str | os.PathLike):
-        raise ParameterError(
-            f"Expected the path of a file, not a {type(path).__name__}. A table that is already "
-            "in memory can be passed to fit as it is."
-        )
-    try:
-        yield
-    except (LogError, TooLargeError) as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from None
-    except OSError as error:
-        raise LogError(f"{os.fspath(path)}: {error.strerror or error}.") from None
-    finally:
-        pa.default_memory_pool().release_unused()
-
-
-def _load(path: str | os.PathLike[str], request: ReadRequest) -> pd.DataFrame:
-    place = Path(path).expanduser()
-    if place.is_dir():
-        return as_frame(read_folder(place, request))
-    with place.open("rb") as file:
-        content = unpacked(file if file.seekable() else io.BytesIO(file.read()), request.reading)
-        return as_frame(_by_format(content, request))
-
-
-def _by_format(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
-    start = peek(file)
-    if start.startswith(b"PAR1"):
-        return read_parquet(file, request)
-    if start.startswith(b"PK\x03\x04"):
-        return read_workbook(file, request)
-    other = "a tar archive" if start[257:262] == b"ustar" else None
-    for magic, name in _OTHER_FORMATS.items():
-        other = name if start.lstrip().lower().startswith(magic.lower()) else other
-    if other:
-        raise LogError(f"The file is {other}. Pass CSV, JSON Lines, Parquet or .xlsx instead.")
-    data = read_text(file, request)
-    return read_json(data, request) if is_json(data) else read_delimited(data, request)
+    with naming(path, request):
+        frame = load(path, request)
+        return _finished(standardise_table(request.reading.attach(frame), schema, columns), request)
 
 
 def _finished(frame: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
@@ -311,6 +298,7 @@ def _finished(frame: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
     if request.textual:
         frame = frame.drop(columns=unwanted)
         mend_ids(frame, reading)
+        conclude([reading], reading)
         infer_numbers(frame, [label for label in others if label not in unwanted], reading)
     for label in others:
         if is_unnamed(label) and not request.headerless and label not in unwanted:

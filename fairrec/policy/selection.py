@@ -37,7 +37,8 @@ def fit_candidates(
     for setting, column in rules.columns.items():
         named_column(catalogue, setting, column.name)
     model = _fitted_model(log, items, settings)
-    return model, select(model, catalogue, rules)
+    frozen = isinstance(settings.choice_model, FrozenEstimator)
+    return model, select(model, catalogue, rules, frozen=frozen)
 
 
 def _fitted_model(log: AnyLog | None, items: Frame | None, settings: Settings) -> ChoiceModel:
@@ -58,7 +59,13 @@ def _fitted_model(log: AnyLog | None, items: Frame | None, settings: Settings) -
         return clone(template).fit(log, items=items)
 
 
-def select(model: ChoiceModel, catalogue: pd.DataFrame | None, rules: CandidateRules) -> Candidates:
+def select(
+    model: ChoiceModel,
+    catalogue: pd.DataFrame | None,
+    rules: CandidateRules,
+    *,
+    frozen: bool = False,
+) -> Candidates:
     """Choose the candidates. The catalogue is one that `check_catalogue` returned."""
     ids = model.weights_.index.rename("item_id")
     weights, counts = model.weights_.to_numpy(float), model.counts_.to_numpy(float)
@@ -84,7 +91,8 @@ def select(model: ChoiceModel, catalogue: pd.DataFrame | None, rules: CandidateR
         why = "that the log has but the catalogue does not list"
         leave_out(unlisted & (counts > 0), why, asked=False)
         leave_out(unlisted, "that only the given weights list, and not the catalogue", asked=True)
-        _note_unweighed(catalogue.index.delete(places[~unlisted]), notes)
+        if frozen:  # Any other model lacks only the items that drop_items names.
+            _note_unweighed(catalogue.index.delete(places[~unlisted]), notes)
     if catalogue is not None and "revenue" in catalogue:
         revenues = catalogue["revenue"].to_numpy(float)[places]
     elif model.prices_ is not None:
@@ -137,7 +145,6 @@ def standard_errors(by_id: pd.Series, ids: pd.Index) -> np.ndarray | None:
 
 
 def _note_unweighed(ids: pd.Index, notes: list[str]) -> None:
-    """Only a frozen model can lack a weight for an item of the catalogue."""
     if len(ids):
         notes.append(
             f"Left out {counted(len(ids), 'item')} of the catalogue that the frozen choice model "

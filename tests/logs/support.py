@@ -1,9 +1,11 @@
 """One small clean log and catalogue, and ways to write and compare them."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
-from fairrec import ChoiceModel
+from fairrec import ChoiceModel, read_log
 
 IDS = ["007", "7x", "NA", "9007199254740993123", "9007199254740993124", "café", "B-12"]
 PRICES = [12.5, 1299.99, 3.25, 7.0, 0.99, 45.1, 2500.0]
@@ -51,3 +53,14 @@ def written(folder, content, name="table"):
     else:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def read(content, reader=read_log, **options):
+    """Read text or bytes as a file."""
+    return reader(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
+
+
+def as_events(log, column, shown, chosen):
+    """Return a log with a row for each showing, and another for each click."""
+    rows = [log.assign(**{column: shown}), log[log["click"] == 1].assign(**{column: chosen})]
+    return pd.concat(rows, ignore_index=True).drop(columns="click")

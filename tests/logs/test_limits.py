@@ -7,13 +7,15 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from fairrec import read_log
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.checks.check import check_log
-from tests.logs.support import clean_log, csv, written
+from tests.logs.support import clean_log, csv, read, written
 
 HEADER = b"impression_id,item_id,click\n"
 MIB = 1 << 20
@@ -98,3 +100,45 @@ def test_too_many_columns_are_refused(tmp_path):
 def test_deep_json_is_refused(tmp_path):
     with pytest.raises(LogError, match="nests too deeply"):
         read_log(written(tmp_path, '{"item_id": ' + "[" * 100_000 + "\n"))
+
+
+@pytest.mark.parametrize("record", ['"scores": {"s%d": 1}', '"s%d": 1'])
+@pytest.mark.parametrize("plain_rows", [0, 4000])
+def test_json_keys_that_vary_by_row_are_skipped(record, plain_rows):
+    lines = '{"item_id": "a"}\n' * plain_rows
+    lines += "".join(f'{{"item_id": "b", {record % i}}}\n' for i in range(3000))
+    log = read(lines)
+    assert log.shape == (plain_rows + 3000, 1)
+    assert "Skipped 3,000 keys" in " ".join(log.attrs["fairrec"]["notes"])
+
+
+def test_keys_that_vary_within_lists_are_refused():
+    lines = "".join(f'{{"items": [{{"s{i}": 1}}]}}\n' for i in range(3000))
+    with pytest.raises(TooLargeError, match="3,000 different keys, and the limit is 1,000"):
+        read(lines)
+
+
+@pytest.mark.parametrize("in_lists", [False, True])
+def test_parquet_that_swells_is_refused_before_it_is_decoded(in_lists, tmp_path):
+    ids = pa.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * 20_000])
+    cells = pa.ListArray.from_arrays(np.arange(100_001), ids) if in_lists else ids
+    pq.write_table(pa.table({"item_id": cells}), tmp_path / "log", store_schema=False)
+    with pytest.raises(TooLargeError, match=r"decodes to 1,907 MiB\. The limit is 512 MiB"):
+        read_log(tmp_path / "log")
+
+
+@pytest.mark.parametrize(
+    ("content", "owner", "method"),
+    [
+        (clean_log().to_parquet(), pq.ParquetFile, "read_row_groups"),
+        (gzip.compress(HEADER), gzip.GzipFile, "read"),
+    ],
+    ids=["parquet", "gzip"],
+)
+def test_running_out_of_memory_is_not_blamed_on_the_file(content, owner, method, monkeypatch):
+    def fail(*_, **__):
+        raise pa.ArrowMemoryError("malloc failed")
+
+    monkeypatch.setattr(owner, method, fail)
+    with pytest.raises(TooLargeError, match="Memory ran out"):
+        read(content)

@@ -124,6 +124,7 @@ def test_an_items_price_is_the_median_of_its_positive_prices():
     assert "Left out 2 rows with a price of 0 or less" in said(log)
 
 
+@pytest.mark.filterwarnings("ignore:.*postage or fees")
 def test_a_fee_among_the_products_is_pointed_out():
     log = check_log(table("item_id price", ("a", 2), ("b", 3), ("POSTAGE", 900)))
     assert "100 times the typical one: 'POSTAGE'" in said(log)

@@ -9,7 +9,8 @@ import pytest
 from fairrec import read_log
 from fairrec.exceptions import LogError, ParameterError
 from fairrec.logs.checks.check import check_log
-from tests.logs.support import clean_log, csv, weights_of, written
+from fairrec.logs.columns.standardise import standardise
+from tests.logs.support import clean_log, csv, read, weights_of, written
 
 LOG = clean_log()
 TIMES = pd.Timestamp("2024-01-05", tz="UTC") + (LOG["impression_id"] - 100) * pd.Timedelta("437min")
@@ -119,3 +120,48 @@ def test_a_window_needs_timestamps_and_rows_inside_it():
         check_log(LOG, since="2024-01-01")
     with pytest.raises(LogError, match=r"No row .* 150 impressions .* outside the time window"):
         check_log(LOG.assign(timestamp=TIMES), since="2030-01-01")
+
+
+@pytest.mark.parametrize(
+    "pattern", ["%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%y%m%d%H%M", "%y%m%d%H%M%S"]
+)
+def test_a_date_in_digits_is_not_read_as_an_epoch(pattern):
+    digits = TIMES.dt.strftime(pattern)
+    expected = pd.to_datetime(digits, format=pattern, utc=True).tolist()
+    assert read(csv(LOG.assign(timestamp=digits)))["timestamp"].tolist() == expected
+    assert standardise(LOG.assign(timestamp=digits.astype(int)))["timestamp"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("usual", "unknown"),
+    [
+        *((1_700_000_000, code) for code in (0, -1, 2**31 - 1, 9_999_999_999)),
+        *((20240131, code) for code in (0, 99991231)),
+        *(("2024-01-31", day) for day in ("0", "0000-00-00", "1900-01-01", "9999-12-31")),
+        (pd.Timestamp("2024-01-31"), pd.Timestamp(0)),
+    ],
+)
+def test_a_placeholder_for_a_time_is_located_and_left_out(usual, unknown):
+    log = pd.DataFrame({"item_id": "a", "timestamp": [usual, unknown, *[usual] * 8]})
+    for form in (log, read(csv(log))):
+        notes = " ".join(check_log(form, half_life=7).notes)
+        assert "in data row 2." in notes and "Left out 1 row with no timestamp" in notes
+
+
+@pytest.mark.parametrize("odd", [12, 1_700_000_000_000, "soon"])
+def test_one_unreadable_time_is_located_and_can_be_skipped(odd):
+    text = csv(pd.DataFrame({"item_id": "a", "timestamp": [*range(10**9, 10**9 + 9), odd]}))
+    with pytest.raises(LogError, match=r"in data row 10.*--skip-bad-rows"):
+        check_log(read(text), half_life=7)
+    assert len(check_log(read(text, skip_bad_rows=True), half_life=7).item) == 9
+
+
+@pytest.mark.parametrize("pattern", ["%d/%m/%y %H:%M", "%d.%m.%y %H:%M", "%m-%d-%y %H:%M"])
+def test_a_two_digit_year_is_read_where_the_days_show_the_order(pattern):
+    log = read(csv(LOG.assign(timestamp=TIMES.dt.strftime(pattern))))
+    assert log["timestamp"].tolist() == TIMES.tolist()
+
+
+def test_a_two_digit_year_that_may_come_first_is_named():
+    with pytest.raises(LogError, match="two-digit year"):
+        check_log(LOG.assign(timestamp=TIMES.dt.strftime("%y/%m/%d")), half_life=7)

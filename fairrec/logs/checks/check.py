@@ -1,35 +1,38 @@
 """A table of impressions, ratings or events, turned into a checked `Log`."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
+from fairrec.logs.checks.doubts import Survey, doubt_whole
 from fairrec.logs.checks.kinds import kind_of, without_constant_click
 from fairrec.logs.checks.log import Kind, Log
-from fairrec.logs.checks.prices import count_prices, median_prices
+from fairrec.logs.checks.prices import count_prices, doubt_fees, fees_in, median_prices
 from fairrec.logs.checks.row_rules import apply_event_rules, apply_rating_rules
 from fairrec.logs.checks.rows import LiveRows
 from fairrec.logs.checks.slate_rules import apply_slate_rules
+from fairrec.logs.columns.events import doubt_kinds, kinds_in
+from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG, find_column
 from fairrec.logs.columns.standardise import standardise
 from fairrec.logs.notes import Counts, left_out, sentences, warn
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
-from fairrec.logs.values.times import Window
+from fairrec.logs.values.times import Duration, Moment, Window
 
 
 def check_log(
-    data: Any,
+    data: Frame,
     *,
     features: Sequence[str] = (),
-    since: Any = None,
-    until: Any = None,
-    half_life: Any = None,
-    now: Any = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    half_life: Duration | None = None,
+    now: Moment | None = None,
     partial: bool = False,
     elsewhere: Collection[str] | None = None,
 ) -> Log:
@@ -68,11 +71,20 @@ def check_log(
                 f"The log has no clicks at all in column {quoted(rows.name('click'))}, so it "
                 f"says nothing about what people prefer. {left_out(rows.counts)}".strip()
             )
+    if not rows.reading.is_part:
+        doubts = replace(rows.reading, notes=log.notes)
+        doubt_whole([Survey.of(log)], doubts, frame["rating"] if kind == "rating" else None)
+        doubt_kinds(kinds_in(frame), doubts)
+        doubt_fees(fees_in(frame), doubts)
     return log
 
 
 def check_served(
-    data: Any, *, since: Any = None, until: Any = None, propensities: bool = False
+    data: Frame,
+    *,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    propensities: bool = False,
 ) -> Log:
     """Check a log of the lists that were served, which needs no click and no click column.
 
@@ -82,12 +94,12 @@ def check_served(
     rows = LiveRows(_frame(data, partial=False))
     if propensities:
         rows.load_propensities()
-    log = _checked(rows, "slate", (), window, partial=False)
+    log = _checked(rows, "slate", (), window, partial=False, served=True)
     _require_rows(rows)
     return log
 
 
-def _frame(data: Any, partial: bool) -> pd.DataFrame:
+def _frame(data: Frame, partial: bool) -> pd.DataFrame:
     frame = standardise(data)
     if frame.empty and not partial:
         raise LogError("The log is empty: it has no rows.")
@@ -102,18 +114,23 @@ def _require_rows(rows: LiveRows) -> None:
 
 
 def warn_of_losses(counts: Counts, kept: int, total: int) -> None:
-    """Warn if the rules left out over a fifth of the rows in the time window."""
+    """Warn if the rules left out over a fifth of the rows that were meant to count."""
     lost = sum(
         numbers["row"]
         for rule, numbers in counts.items()
-        if rule.startswith("Left out") and "time window" not in rule
+        if rule.startswith("Left out") and "time window" not in rule and "not available" not in rule
     )
     if kept and lost > 0.2 * (lost + kept):
         warn(f"{lost:,.0f} of the log's {total:,} rows could not be used. {left_out(counts)}")
 
 
 def _checked(
-    rows: LiveRows, kind: Kind, features: Sequence[str], window: Window, partial: bool
+    rows: LiveRows,
+    kind: Kind,
+    features: Sequence[str],
+    window: Window,
+    partial: bool,
+    served: bool = False,
 ) -> Log:
     frame, reading = rows.frame, rows.reading
     rows.load("price")
@@ -125,7 +142,9 @@ def _checked(
     starts = None
     if kind == "slate":
         rows.load_positions()
-        starts = apply_slate_rules(rows, window)
+        # What was served was shown, available or not; and a flag used as a feature is no filter.
+        flagged = any(find_column(frame, name) == "available" for name in features)
+        starts = apply_slate_rules(rows, window, flags_apply=not served and not flagged)
     elif kind == "rating":
         apply_rating_rules(rows, window)
     else:
@@ -208,7 +227,7 @@ def _note_dear_items(rows: LiveRows, items: pd.Index, prices: np.ndarray) -> Non
         rows.reading.note(
             "Some items cost over 100 times the typical one: "
             f"{some(items[dear[np.argsort(-prices[dear])]])}. If they are fees and not "
-            "products, give a catalogue without them."
+            "products, leave them out with --drop-items (in Python, drop_items=)."
         )
 
 

@@ -1,7 +1,7 @@
 """Which kind of log a table is, and the doubts that the answer leaves."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,35 @@ import pandas as pd
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.log import Kind
-from fairrec.logs.columns.names import LOG, key, names_visits
+from fairrec.logs.columns.events import event_advice, kinds_in
+from fairrec.logs.columns.names import LOG, Label, is_unnamed, key, names_visits, words
 from fairrec.logs.notes import Reading
-from fairrec.logs.values.numbers import as_text, to_numbers
+from fairrec.logs.values.ids import codes_of
+from fairrec.logs.values.numbers import SAMPLE_ROWS, are_flags, as_text, sampled_numbers
 
 # What pandas, Polars, dplyr and people call a count of rows, though each can mean something else.
 _COUNTS = ("n", "size", "len", "counts", "freq", "frequency", "num", "rows", "nrows", "total")
+# A column is suggested only if its values fit and its name has one of these words.
+_WORDS = {
+    "click": "click clicked clicks tap tapped press pressed chosen choice chose picked pick select "
+    "selected buy bought purchase purchased ordered booked booking converted conversion target y "
+    "response outcome played watched liked like geklickt klick clic clique",
+    "rating": "rating rated rate score stars star grade vote review bewertung note nota",
+    "quantity": "amount quantity qty quant units pieces pcs count menge anzahl cantidad quantité",
+}
 
 
 def evidence_in(frame: pd.DataFrame) -> set[str]:
     """Return what one standardised part of a log settles for all the others.
 
     "click": some click is 0. "blank": some click is missing. "price": some price is positive.
+    "chosen anyway": some item was clicked in a row that says that it was not available.
     """
     found: dict[str, bool] = {}
     if "click" in frame:
         found |= {"click": (frame["click"] == 0).any(), "blank": frame["click"].isna().any()}
+    if "click" in frame and "available" in frame:
+        found["chosen anyway"] = ((frame["available"] == 0) & (frame["click"] > 0)).any()
     if "price" in frame:
         found["price"] = (frame["price"] > 0).any()
     return {fact for fact, holds in found.items() if holds}
@@ -38,7 +51,7 @@ def without_constant_click(frame: pd.DataFrame, elsewhere: Collection[str]) -> p
         return frame
     reading = Reading.of(frame)
     reading.note(
-        f"Every row has a click in column {quoted(reading.columns.get('click') or 'click')}, so "
+        f"Every row has a click in column {quoted(reading.name('click'))}, so "
         "the log does not show what was passed over."
     )
     reading.columns["click"] = None
@@ -67,9 +80,9 @@ def kind_of(frame: pd.DataFrame, reading: Reading) -> Kind:
                 f"purchases, use {LOG.option('rating', None)}."
             )
         return "rating"
-    settled = "click" in reading.columns and reading.columns["click"] is None
-    if not settled:
+    if not reading.rules_out("click"):
         _doubt_events(frame, reading)
+    _doubt_quantities(frame, reading)
     return "event"
 
 
@@ -78,7 +91,7 @@ def _doubt_totals(frame: pd.DataFrame, reading: Reading) -> None:
     if {"impression_id", "user_id", "impressions"} & set(frame) or "weight" in reading.columns:
         return
     for label in [*frame, *reading.unread]:
-        if key(label) in _COUNTS:
+        if key(label) in _COUNTS and (label not in frame or _are_counts(frame[label])):
             reading.warn(
                 f"Each row was counted once. If column {quoted(label)} says how many it stands "
                 f"for, use {LOG.option('weight', label)}; if not, {LOG.option('weight', None)}."
@@ -88,43 +101,97 @@ def _doubt_totals(frame: pd.DataFrame, reading: Reading) -> None:
 
 def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
     others = [label for label in frame if label not in LOG.usual]
-    scales = {label: _scale(frame[label]) for label in others}
-    flag = next((label for label in others if scales[label] == "click"), None)
-    visits = names_visits(reading.columns.get("impression_id")) and flag is None
+    scales = {label: _scale(frame[label]) for label in others if not is_unnamed(label)}
+    suspects = {
+        scale: label
+        for label, scale in reversed(scales.items())
+        if scale and _is_named(label, scale)
+    }
     events = f"If every row is a click or a purchase, say so with {LOG.option('click', None)}."
-    if "impressions" in frame or ("impression_id" in frame and not visits):
+    clicked = _ids_clicked(frame, others)
+    lists = "impression_id" in frame and (
+        not names_visits(reading.columns.get("impression_id"))
+        or "click" in suspects
+        or clicked is not None
+        or reading.slates_were_shown
+    )
+    if "impressions" in frame or lists:
+        fix = LOG.option("click", suspects.get("click", "NAME"))
+        if clicked is not None or (reading.slates_were_shown and "click" not in suspects):
+            fix = LOG.option("clicked_id", "NAME" if clicked is None else clicked)
         raise LogError(
             "The log lists impressions but has no click column. Its columns are "
-            f"{some(frame.columns, 20)}. Name it with {LOG.option('click', flag or 'NAME')}. "
+            f"{some(frame.columns, 20)}. {event_advice(kinds_in(frame)) or f'Name it with {fix}. '}"
             + events
         )
-    for label in others:
-        if key(label) in ("event", "eventtype", "eventname", "action", "behavior", "behaviour"):
-            kinds = as_text(frame[label]).dropna().unique()
-            if len(kinds) > 1:
-                reading.warn(
-                    f"Every row was counted as a choice, whatever column {quoted(label)} says "
-                    f"({some(kinds)}). If only some are choices, keep just those rows. {events}"
-                )
-                return
-    suspect = flag if flag is not None else next((n for n in others if scales[n]), None)
-    if suspect is not None and "quantity" not in frame:
-        standard = str(scales[suspect])
+    every_row = "With no click or rating column, every row was counted as a choice."
+    if suspects and "quantity" not in frame:
+        standard = min(suspects)
+        label = suspects[standard]
         reading.warn(
-            f"With no click or rating column, every row was counted as a choice. If "
-            f"{quoted(suspect)} is the {standard}, use {LOG.option(standard, suspect)}. {events}"
+            f"{every_row} If {quoted(label)} is the {standard}, use "
+            f"{LOG.option(standard, label)}. {events}"
+        )
+    elif any(scales.values()) and "quantity" not in frame:
+        reading.warn(
+            f"{every_row} If the log has one under another name, use {LOG.option('click')} or "
+            f"{LOG.option('rating')}. {events}"
         )
     elif others:
         reading.note(f"With no click or rating column among {some(others)}, each row is a choice.")
 
 
-def _scale(column: pd.Series) -> Any:
-    """Return "click" or "rating" if a column's values could be one, else None."""
-    try:
-        values = np.unique(to_numbers(column.iloc[:10_000], ""))
-    except LogError:
+def _doubt_quantities(frame: pd.DataFrame, reading: Reading) -> None:
+    if "quantity" in frame or "quantity" in reading.columns:
+        return
+    for label in frame:
+        if label not in LOG.usual and _is_named(label, "quantity") and _are_counts(frame[label]):
+            reading.warn(
+                f"Each row was counted as one unit. If column {quoted(label)} holds the units, use "
+                f"{LOG.option('quantity', label)}; if not, {LOG.option('quantity', None)}."
+            )
+            return
+
+
+def _ids_clicked(frame: pd.DataFrame, labels: list[Label]) -> Label | None:
+    """Return the column that names one item of each impression, as the id clicked does."""
+    if "impression_id" not in frame:
         return None
-    values = values[~np.isnan(values)]
-    if not len(values) or values[0] < 0 or values[-1] > 10 or (values % 0.5).any():
-        return None
-    return "click" if np.isin(values, (0, 1)).all() else "rating" if len(values) > 1 else None
+    sample = frame.iloc[:SAMPLE_ROWS]
+    items, impression = as_text(sample["item_id"]), codes_of(sample["impression_id"])
+    shown = pd.Series(impression[items.notna()])
+    for label in labels:
+        cells = as_text(sample[label]).str.removesuffix(".0")
+        same = (cells == items).to_numpy(bool)
+        named = shown[cells[items.notna()].notna().to_numpy()]
+        # A copy of the item's id is the same in every row.
+        if same.sum() > named.nunique() / 2 and same.sum() <= named.nunique() < len(named):
+            return label
+    return None
+
+
+def _is_named(label: Label, standard: str) -> bool:
+    return not words(label).isdisjoint(_WORDS[standard].split())
+
+
+def _are_counts(column: pd.Series) -> bool:
+    """Say whether a column holds whole numbers, some above 1, whose usual one is small."""
+    values = sampled_numbers(column)
+    if values is None or (values % 1 > 0).any():
+        return False
+    return np.nanmax(values) > 1 and (np.nanmin(values) < 5 or key(column.name) in _COUNTS)
+
+
+def _scale(column: pd.Series) -> Literal["click", "rating"] | None:
+    """Return what a column's values could be."""
+    values = sampled_numbers(column)
+    if values is None or are_flags(values):
+        return None if values is None else "click"
+    levels, rows = np.unique(values[~np.isnan(values)], return_counts=True)
+    fits = len(levels) > 1 and levels[0] >= 0 and levels[-1] <= 10 and not (levels % 0.5).any()
+    # Counts and categories are commonest at their lowest, which ratings seldom are.
+    return (
+        "rating"
+        if fits and (rows[0] <= rows[1:].max() or _is_named(column.name, "rating"))
+        else None
+    )

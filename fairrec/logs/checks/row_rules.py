@@ -68,18 +68,28 @@ def _order_in_time(rows: LiveRows) -> np.ndarray | None:
     return pd.factorize(times, sort=True)[0][rows["source"]] if times.notna().any() else None
 
 
+def latest_first(rows: LiveRows, which: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return these rows with those of each pair together, the latest first."""
+    times = _order_in_time(rows)
+    return which[np.lexsort((which if times is None else times[which], pairs[which]))][::-1]
+
+
+def left_after(amounts: np.ndarray, pairs: np.ndarray, owed: pd.Series) -> np.ndarray:
+    """Return what is left of each amount once its pair's debt is taken from them in order."""
+    running = pd.Series(amounts).groupby(pairs).cumsum().to_numpy()
+    left = np.clip(running - owed.reindex(pairs).to_numpy(), 0, amounts)
+    return np.where(left > 1e-9 * amounts, left, 0)
+
+
 def _net_returns(rows: LiveRows, pairs: np.ndarray) -> None:
     """Take each return off the same user's purchases of the item, latest purchase first."""
     quantity = rows["quantity"].copy()
     returned = quantity < 0
     owed = pd.Series(-quantity[returned]).groupby(pairs[returned]).sum().drop(-1, errors="ignore")
-    bought = np.flatnonzero(~returned & np.isin(pairs, owed.index))
-    times = _order_in_time(rows)
-    bought = bought[np.lexsort((bought if times is None else times[bought], pairs[bought]))][::-1]
-    running = pd.Series(quantity[bought]).groupby(pairs[bought]).cumsum().to_numpy()
-    left = np.clip(running - owed.reindex(pairs[bought]).to_numpy(), 0, quantity[bought])
+    bought = latest_first(rows, np.flatnonzero(~returned & np.isin(pairs, owed.index)), pairs)
+    left = left_after(quantity[bought], pairs[bought], owed)
     taken = (quantity[bought] - left).sum()
-    quantity[bought] = np.where(left > 1e-9 * quantity[bought], left, 0)
+    quantity[bought] = left
     rows["quantity"] = quantity
     rows.drop(
         returned,

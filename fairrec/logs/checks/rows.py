@@ -8,8 +8,9 @@ import pandas as pd
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.names import LOG
 from fairrec.logs.notes import Counts, Reading
+from fairrec.logs.values.cells import converted, require
 from fairrec.logs.values.ids import Ids
-from fairrec.logs.values.numbers import require, to_numbers
+from fairrec.logs.values.numbers import to_numbers
 from fairrec.logs.values.times import Window, to_times
 
 
@@ -39,7 +40,7 @@ class LiveRows:
 
     def name(self, standard: str) -> str:
         """Return a column's name as the user knows it."""
-        return self.reading.columns.get(standard) or standard
+        return self.reading.name(standard)
 
     def load(self, standard: str, *, at_least_zero: bool = False) -> None:
         """Add a column of numbers, if the log has it. Call this before any row leaves."""
@@ -77,7 +78,9 @@ class LiveRows:
                 "A time window or half-life needs a timestamp column, and the log has none. "
                 f"Name it with {LOG.option('timestamp')}."
             )
-        times = to_times(self.frame["timestamp"], self.name("timestamp"), self.reading)
+        name, reading = self.name("timestamp"), self.reading
+        column = self.frame["timestamp"]
+        times = converted(column, name, reading, lambda cells: to_times(cells, name, reading))
         self["time"] = times.dt.tz_localize(None).to_numpy()
 
     def take(self, which: np.ndarray) -> None:

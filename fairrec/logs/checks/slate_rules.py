@@ -7,26 +7,33 @@ from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
 from fairrec.logs import _limits
 from fairrec.logs.checks.rows import LiveRows
+from fairrec.logs.checks.showings import drop_unavailable, pair_choices, weigh_by_choice
 from fairrec.logs.columns.names import LOG, names_visits
 from fairrec.logs.columns.packed import slate_too_large
+from fairrec.logs.values.cells import SKIP_OPTION, require
 from fairrec.logs.values.ids import codes_of
-from fairrec.logs.values.numbers import require, to_numbers
+from fairrec.logs.values.numbers import to_numbers
 from fairrec.logs.values.times import Window
 
 _SAMPLE = 20_000
 
 
-def apply_slate_rules(rows: LiveRows, window: Window) -> np.ndarray:
+def apply_slate_rules(rows: LiveRows, window: Window, *, flags_apply: bool) -> np.ndarray:
     """Leave `rows` grouped by impression, and return the offsets of the impressions."""
     _load_clicks(rows)
     rows["impression"] = _impressions(rows)
     rows.drop(rows["impression"] < 0, "with no impression id")
+    pair_choices(rows)
+    if flags_apply:
+        drop_unavailable(rows)
     if (np.diff(rows["impression"]) < 0).any():
         rows.take(_stable_order(rows["impression"]))
     starts = _starts(rows)
     sizes = np.diff(starts)
     if sizes.max(initial=0) > _limits.SLATE_ITEMS:
         raise slate_too_large(sizes.max(), f"of {_named(rows, starts[sizes.argmax()])}")
+    if "chosen_as" in rows.frame and "weight" in rows:
+        weigh_by_choice(rows, starts)
     for standard in ("impressions", "weight"):
         if standard in rows:
             _share(rows, standard, starts)
@@ -88,7 +95,8 @@ def _load_clicks(rows: LiveRows) -> None:
         name,
         "0 or 1, true or false, or yes or no",
         f"For counts of clicks, name the counts of impressions with {LOG.option('impressions')}; "
-        f"if there are none, use {LOG.option('quantity', name)}.",
+        f"if there are none, use {LOG.option('quantity', name)}. To go on without such cells, "
+        f"use {SKIP_OPTION}.",
     )
     rows["click"] = clicks if clicks.dtype.kind == "f" else clicks.astype(np.int8)
 
@@ -192,7 +200,7 @@ def _merge_repeats(rows: LiveRows) -> None:
         "any of its rows was.",
         row=len(repeated),
     )
-    if len(repeated) > max(0.2 * len(rows), 10):
+    if len(repeated) > max(0.2 * len(rows), 10) and "chosen_as" not in rows.frame:
         _warn_of_several_lists(rows, "Items so often repeat")
     rows.take(kept)
 

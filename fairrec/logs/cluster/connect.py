@@ -3,18 +3,25 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fairrec._core.text import quoted
 from fairrec.exceptions import ParameterError
+
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
 
 _LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
 def connect(
-    scheduler: str, n_workers: int | None = None, *, memory_limit: Any = "auto", wait: float = 20
-) -> Iterator[Any]:
+    scheduler: str,
+    n_workers: int | None = None,
+    *,
+    memory_limit: str | float = "auto",
+    wait: float = 20,
+) -> Iterator["Client"]:
     """Give a Dask client, which is the default one until the block ends.
 
     Parameters
@@ -37,7 +44,7 @@ def connect(
     if not scheduler.strip():  # Dask would start a cluster of its own choosing.
         raise ParameterError("The scheduler must be 'local' or an address, and is empty.")
     with ExitStack() as stack:
-        target: Any = scheduler
+        target: str | LocalCluster = scheduler
         if scheduler == "local":
             # With no dashboard to show it, the profiler would only take time from the work.
             stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))
@@ -59,7 +66,7 @@ def connect(
         yield client
 
 
-def _local_cluster(n_workers: int | None, memory_limit: Any) -> Any:
+def _local_cluster(n_workers: int | None, memory_limit: str | float) -> "LocalCluster":
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 

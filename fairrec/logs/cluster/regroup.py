@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from fairrec.logs.cluster.shards import constant, task
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 from fairrec.logs.values.text import TEXT
 
 # More parts than this are reached in stages, so that tasks do not grow with the square of parts.
@@ -16,7 +19,7 @@ MOST_WAYS = 64
 Destination = Callable[[pd.DataFrame], np.ndarray]
 
 
-def regrouped(parts: Sequence[Any], destination: Destination, count: int) -> list[Any]:
+def regrouped(parts: Sequence["Delayed"], destination: Destination, count: int) -> list["Delayed"]:
     """Return `count` delayed frames. Frame j has the rows whose `destination` is j.
 
     A row whose destination is negative goes nowhere.
@@ -42,12 +45,14 @@ def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _stage(parts: Sequence[Any], destination: Any, first: int, count: int) -> list[Any]:
+def _stage(
+    parts: Sequence["Delayed"], destination: "Delayed", first: int, count: int
+) -> list["Delayed"]:
     """Return the frames from `first` on, of which `parts` hold all the rows."""
     width = 1 if count <= MOST_WAYS else math.ceil(count / min(MOST_WAYS, math.isqrt(count)))
     edges = [*range(first, first + count, width), first + count]
     ways, batch = len(edges) - 1, math.ceil(len(parts) / width)
-    pieces = [task(_cut, part, destination, np.array(edges), nout=ways) for part in parts]
+    pieces = [list(task(_cut, part, destination, np.array(edges), nout=ways)) for part in parts]
     frames = []
     for way in range(ways):
         ours = [piece[way] for piece in pieces]

@@ -1,21 +1,27 @@
 """The catalogue: one row per item, with what it earns and what is known about it."""
 
-from typing import Any
+import re
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fairrec._core.text import counted, quoted, some
 from fairrec.exceptions import LogError
-from fairrec.logs.columns.frames import as_frame
-from fairrec.logs.columns.names import CATALOGUE, ColumnMap, key
-from fairrec.logs.columns.standardise import match_columns, no_item_column, rename, with_named_index
+from fairrec.logs.columns.frames import Frame, as_frame
+from fairrec.logs.columns.matching import match_columns, no_item_column, rename, with_named_index
+from fairrec.logs.columns.names import CATALOGUE, ColumnMap, Label, key
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import Ids, clean_ids
 from fairrec.logs.values.numbers import to_numbers
 
+ByItem = TypeVar("ByItem", bound=pd.DataFrame | pd.Series | None)
 
-def standardise_catalogue(data: Any, columns: ColumnMap | None = None) -> pd.DataFrame:
+_REDUCED = re.compile("(sales?|selling|current|special|discount|discounted|promo|offer)price")
+_REGULAR = re.compile("(regular|list|base|normal|original|full|retail)?price")
+
+
+def standardise_catalogue(data: Frame, columns: ColumnMap | None = None) -> pd.DataFrame:
     """Return a catalogue in the standard columns.
 
     A column that is read as revenue, quality, group or title also stays under its own name, so
@@ -26,12 +32,15 @@ def standardise_catalogue(data: Any, columns: ColumnMap | None = None) -> pd.Dat
     found = match_columns(frame, columns, CATALOGUE, reading)
     if found.get("item_id") is None:
         raise no_item_column(frame, CATALOGUE)
+    regular = _regular_price(frame, found.get("revenue"), reading)
     result = rename(frame, found, reading, CATALOGUE)
-    result["item_id"] = clean_ids(result["item_id"], reading.columns["item_id"] or "item_id")
+    result["item_id"] = clean_ids(result["item_id"], reading.name("item_id"))
     for standard in ("revenue", "quality"):
         if standard in result:
-            name = reading.columns[standard] or standard
+            name = reading.name(standard)
             result[standard] = to_numbers(result[standard], name, reading)
+    if regular is not None:
+        result["revenue"] = np.where(result["revenue"] > 0, result["revenue"], regular)
     amounts = [label for label in result if result[label].dtype.kind == "f" and label != "quality"]
     if "revenue" not in found and amounts:
         reading.note(
@@ -44,10 +53,28 @@ def standardise_catalogue(data: Any, columns: ColumnMap | None = None) -> pd.Dat
             if own and label not in CATALOGUE.usual:
                 result[label] = result[standard]
     first = [standard for standard in CATALOGUE.usual if standard in result]
-    return reading.attach(result[first + [label for label in result if label not in first]])
+    return reading.attach(result.reindex(columns=first + [n for n in result if n not in first]))
 
 
-def check_catalogue(data: Any) -> pd.DataFrame:
+def _regular_price(frame: pd.DataFrame, revenue: Label, reading: Reading) -> np.ndarray | None:
+    """Return the prices of items that are not on sale, if the revenue is a sale price with gaps."""
+    prices = [label for label in frame if key(label).endswith("price")]
+    reduced = [label for label in prices if _REDUCED.fullmatch(key(label))]
+    regular = [label for label in prices if _REGULAR.fullmatch(key(label))]
+    if "revenue" in reading.columns or not reduced or not regular:
+        return None
+    if revenue in regular:
+        reading.note(
+            f"Column {quoted(reduced[0])} was not used. To take it wherever it is given, use "
+            f"{CATALOGUE.option('revenue', reduced[0])}."
+        )
+    if revenue not in reduced or (to_numbers(frame[revenue], str(revenue), reading) > 0).all():
+        return None
+    reading.note(f"Where {quoted(revenue)} is empty or 0, the revenue is {quoted(regular[0])}.")
+    return to_numbers(frame[regular[0]], str(regular[0]), reading)
+
+
+def check_catalogue(data: Frame) -> pd.DataFrame:
     """Return a catalogue indexed by item id, with sound revenues and qualities if it has them."""
     frame = standardise_catalogue(data)
     reading = Reading.of(frame)
@@ -78,10 +105,20 @@ def _require(
         return
     wrong = frame.loc[~sound, standard]
     value = "missing (NaN)" if np.isnan(wrong.iloc[0]) else f"{wrong.iloc[0]:g}"
-    name = reading.columns.get(standard) or standard
+    name = reading.name(standard)
     source = f" (column {quoted(name)})" if name != standard else ""
     others = f", and is wrong for {counted(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
     raise LogError(
         f"The catalogue's {standard}{source} must be {needed}, but is {value} for item "
         f"{quoted(wrong.index[0])}{others}."
     )
+
+
+def without_dropped(by_item: ByItem, ids: list[str]) -> ByItem:
+    """Return a table or a Series that is indexed by item, without the items in ``drop_items``."""
+    if by_item is None or not ids:
+        return by_item
+    kept = Ids(ids).positions(by_item.index) < 0
+    if not kept.any():
+        raise LogError("drop_items leaves no item.")
+    return by_item[kept]

@@ -20,11 +20,11 @@ def clicks_from_ids(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Given a row per item, each naming the id clicked in its impression, add ``click``."""
     rows = np.arange(len(frame))
     if "impression_id" in frame:
-        name = reading.columns.get("impression_id") or "impression_id"
+        name = reading.name("impression_id")
         owners = frame["impression_id"]
         rows = codes_of(owners if owners.dtype.kind in "mM" else clean_ids(owners, name))
         rows = rows.astype(np.int64) + 1
-    items = clean_ids(frame["item_id"], reading.columns.get("item_id") or "item_id")
+    items = clean_ids(frame["item_id"], reading.name("item_id"))
     clicks = match_clicks(frame, "clicked_id", "|", items, rows, rows, reading)
     return frame.drop(columns="clicked_id").assign(click=clicks.to_numpy())
 
@@ -43,7 +43,7 @@ def match_clicks(
     `parent` numbers the impression of each of `items`, and `impression` that of each row.
     Clicks that match no item are counted in `reading`, for `judge_matches`.
     """
-    name = reading.columns.get(label) or label
+    name = reading.name(label)
     if frame[label].dtype.kind == "b":
         raise _not_ids(name)
     ids, item = Ids.encode(items)
@@ -52,6 +52,11 @@ def match_clicks(
     # Where it is not an item's id, a marker for "nothing" means no click.
     words = clicked.str.lower()
     real = (place >= 0) | ~(words.isna() | words.isin([*MISSING, "-1", "0", "0.0"])).to_numpy()
+    # Logs of several kinds of action name an item in rows that showed no list.
+    listless = real & ~np.isin(impression[rows], parent)
+    if listless.any() and not listless[real].all():
+        reading.tally("Did not count {click} in rows with no slate.", click=listless.sum())
+        real &= ~listless
     if (place[real] < 0).any():
         # pandas writes a column of integers with gaps as 7.0.
         again = ids.positions(clicked.str.replace(r"^([0-9]+)\.0$", r"\1", regex=True))
@@ -75,7 +80,7 @@ def judge_matches(parts: Sequence[Reading], whole: Reading) -> None:
     """Note, warn of or refuse the clicks on items not shown, over all the parts of a log."""
     matches = [part.matches for part in parts if part.matches]
     whole.matches = None
-    clicks, stray = (sum(match[name] for match in matches) for name in ("clicks", "stray"))
+    clicks, stray = sum(m["clicks"] for m in matches), sum(m["stray"] for m in matches)
     if not stray:
         return
     mostly = stray > clicks / 2 and (stray == clicks or clicks > 10)

@@ -3,6 +3,7 @@
 import os
 from typing import Protocol, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -40,6 +41,8 @@ def as_frame(data: Frame) -> pd.DataFrame:
         try:
             table = data.to_arrow() if hasattr(data, "to_arrow") else data
             frame = from_arrow(pa.table(table))
+        except MemoryError:
+            raise
         except (pa.ArrowException, TypeError) as error:
             raise LogError(f"This {type(data).__name__} is not a table: {error}") from None
     else:
@@ -49,6 +52,10 @@ def as_frame(data: Frame) -> pd.DataFrame:
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()].unique()
         raise LogError(f"The table has more than one column named {some(twice)}.")
+    for label, dtype in frame.dtypes.items():
+        # Arrays from FITS, HDF5 or Java may be big-endian, which pandas can hold but not work on.
+        if isinstance(dtype, np.dtype) and not dtype.isnative:
+            frame[label] = frame[label].to_numpy().astype(dtype.newbyteorder("="))
     return frame
 
 

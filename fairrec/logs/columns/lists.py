@@ -4,7 +4,6 @@ import ast
 import json
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,14 +78,14 @@ def _printed_lists(text: pa.Array) -> pa.Array | None:
     return pc.replace_substring_regex(text, r"""np\.\w+\(('[^']*'|"[^"]*"|[^()]*)\)""", r"\1")
 
 
-def _members(cell: str, name: str) -> list[Any]:
+def _members(cell: str, name: str) -> list[object]:
     """Return the values or records of a list as JSON, Python, NumPy or a database prints it."""
     if not re.match(r"\[\s*\{", cell):
         found = _MEMBER.findall(cell[1:-1])
         texts = (_unquoted(written) if written else bare.strip() for written, bare in found)
         return [text for text in texts if text]
     for parse in (json.loads, ast.literal_eval):
-        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError):
             return list(parse(cell))
     raise LogError(f"Column {quoted(name)} holds {quoted(cell)}, whose records are not JSON.")
 
@@ -114,7 +113,7 @@ def _whole(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
 
 
-def _texts(cell: Any, name: str) -> list[str | None]:
+def _texts(cell: object, name: str) -> list[str | None]:
     """Return as text a list that Arrow cannot type, such as one of numbers and text."""
-    cell = list(cell) if isinstance(cell, _SEVERAL) else [cell]
-    return [str(id_) for id_ in clean_ids(pd.Series(cell, dtype=object), name).dropna()]
+    ids = list(cell) if isinstance(cell, _SEVERAL) else [cell]
+    return [str(id_) for id_ in clean_ids(pd.Series(ids, dtype=object), name).dropna()]

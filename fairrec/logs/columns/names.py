@@ -2,11 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +13,9 @@ from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError, ParameterError
 from fairrec.logs.notes import Reading
 
-ColumnMap = Mapping[str, str | int | None]
+# pandas allows any label that can be hashed.
+Label = Hashable
+ColumnMap = Mapping[str, Label]
 # In place of a column's name: the position is the order within each packed slate.
 ORDER = "order"
 
@@ -31,7 +32,7 @@ class Schema:
     flag: str
     usual: Mapping[str, str]
 
-    def option(self, standard: str, theirs: Any = "NAME") -> str:
+    def option(self, standard: str, theirs: object = "NAME") -> str:
         """Return how to map a column, on the command line and in Python."""
         typed = f"{standard}={'' if theirs is None else theirs}"
         typed = typed if re.fullmatch(r"[\w=.-]+", typed) else quoted(typed)
@@ -44,10 +45,10 @@ class Schema:
     def _keys(self) -> set[str]:
         return {name for standard in self.usual for rank in self.ranks(standard) for name in rank}
 
-    def knows(self, name: Any) -> bool:
+    def knows(self, name: object) -> bool:
         return key(name) in self._keys
 
-    def has(self, names: Sequence[Any], standard: str) -> bool:
+    def has(self, names: Sequence[Label], standard: str) -> bool:
         return not set(map(key, names)).isdisjoint(set().union(*self.ranks(standard)))
 
 
@@ -55,9 +56,13 @@ _ITEM = (
     "productid movieid articleid newsid videoid songid trackid bookid filmid listingid contentid "
     "offerid adid docid documentid gameid appid skuid stockcode itemcode productcode itemno "
     "itemnumber productno productnumber / item product sku asin isbn iid alt altid alternative "
-    "/ movie article film"
+    "/ movie article film / lineitemsku variantsku productsku itemsku / aid parentasin / artistid "
+    "albumid recipeid animeid businessid hotelid propid venueid courseid"
 )
-_PRICE = "unitprice itemprice productprice / saleprice sellingprice currentprice / listprice"
+_PRICE = (
+    "unitprice itemprice productprice / saleprice sellingprice currentprice / listprice "
+    "/ lineitemprice variantprice regularprice"
+)
 
 LOG = Schema(
     "log",
@@ -74,26 +79,37 @@ LOG = Schema(
         "uid visitor",
         "position": "pos slot / rank",
         "timestamp": "datetime eventtime eventtimestamp impressiontime invoicedate createdat ts "
-        "unixtime unixtimestamp / date eventdate orderdate purchasedate ratedat / time",
-        "rating": "stars userrating starrating ratings",
-        "quantity": "qty / units unitssold playcount plays",
-        "price": _PRICE,
+        "unixtime unixtimestamp / date eventdate orderdate purchasedate ratedat / time "
+        "/ unixreviewtime reviewdate transactiondate transactiondt",
+        "rating": "stars userrating starrating ratings / overall bookrating reviewrating",
+        "quantity": "qty / units unitssold playcount plays / lineitemquantity itemquantity "
+        "quantityordered orderquantity",
+        # WooCommerce calls the unit price of an order's line its cost.
+        "price": f"{_PRICE} / itemcost",
+        "line_total": "lineamount lineitemtotal extendedprice",
         "impressions": "impressioncount numimpressions nimpressions totalimpressions imps "
         "timesshown / views shown",
         "weight": "sampleweight impressionweight rowweight / count cnt rowcount countstar",
         "propensity": "propensityscore pscore",
+        "available": "avail av availability isavailable offered isoffered / instock isinstock "
+        "/ unavailable isunavailable soldout issoldout outofstock",
         # A whole slate in one cell, and the ids clicked beside it.
         "slate": "articleidsinview inview itemsshown shownitems shownids slateitems displayeditems "
-        "/ items itemids itemlist productids products articleids candidates recommendations",
+        "/ items itemids itemlist productids products articleids candidates recommendations "
+        "/ events",
         "clicked_id": "clickedids clickeditem clickeditems clickeditemid clickeditemids "
         "articleidsclicked clickedproduct clickedproductid chosenitem chosenid selecteditem",
+        # The kinds of event are found by their values. What they come to is in `chosen_as`.
+        "event": "",
+        "chosen_as": "",
     },
 )
 CATALOGUE = Schema(
     "catalogue",
     "--item-column",
     {
-        "item_id": f"{_ITEM} / id",
+        # An id of the catalogue's own outranks one that names an item's artist or parent.
+        "item_id": _ITEM.replace("/ lineitemsku", "/ id / lineitemsku"),
         "revenue": f"price / {_PRICE}",
         "quality": "qualityscore",
         "group": "groupid itemgroup productgroup",
@@ -103,7 +119,7 @@ CATALOGUE = Schema(
 TABLE = Schema("table", "--column", {"user_id": LOG.usual["user_id"], "item_id": _ITEM})
 
 
-def key(name: Any) -> str:
+def key(name: object) -> str:
     """Return a column name without case, spacing, punctuation or a unit in brackets."""
     text = unicodedata.normalize("NFKC", str(name)).casefold()
     # RecBole's files give each column's type after its name.
@@ -113,15 +129,15 @@ def key(name: Any) -> str:
 
 
 def given_columns(
-    names: Sequence[Any], columns: ColumnMap | None, schema: Schema
-) -> dict[str, Any]:
+    names: Sequence[Label], columns: ColumnMap | None, schema: Schema
+) -> dict[str, Label]:
     """Return the user's mapping as standard name to label, with None for "there is none"."""
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
         raise ParameterError("columns must map standard names to the table's, as a dict does.")
     standards = {key(standard): standard for standard in schema.usual}
-    given: dict[str, Any] = {}
+    given: dict[str, Label] = {}
     for name, theirs in columns.items():
         label = None if theirs is None or theirs == "" else _label(names, theirs)
         # A column without a name may be given any name, so that it can serve as a feature.
@@ -141,7 +157,7 @@ def given_columns(
     return given
 
 
-def usual_column(names: Sequence[Any], standard: str, schema: Schema) -> Any:
+def usual_column(names: Sequence[Label], standard: str, schema: Schema) -> Label:
     """Return the label among `names` that usually means this standard column, or None."""
     if standard in names:
         return standard
@@ -158,7 +174,7 @@ def usual_column(names: Sequence[Any], standard: str, schema: Schema) -> Any:
     return None
 
 
-def find_column(frame: pd.DataFrame, name: Any) -> Any:
+def find_column(frame: pd.DataFrame, name: Label) -> Label:
     """Return the label of the column that a user means, even if it has been renamed since."""
     names = list(frame.columns)
     if name in names:
@@ -175,25 +191,37 @@ def find_column(frame: pd.DataFrame, name: Any) -> Any:
     return found[0]
 
 
-def names_ids(label: Any) -> bool:
+def words(name: object) -> set[str]:
+    """Return the words of a name or a value such as ``addToCart`` or ``is_clicked``."""
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold()))
+
+
+def names_ids(label: Label) -> bool:
     """Say whether a column's name, such as ``store_id``, says that it holds labels."""
     return bool(re.search(r"(?i:\bid|_id)$|[a-z]I[dD]$", str(label)))
 
 
-def names_visits(label: Any) -> bool:
+def names_visits(label: Label) -> bool:
     """Say whether a column's name says that it holds sessions, which may span several lists."""
     return key(label).startswith(("session", "visit"))
+
+
+def names_showings(label: Label) -> bool:
+    """Say whether a column's name says that its lists were shown, and not bought or browsed."""
+    return bool(
+        re.search("impression|shown|displayed|slate|recommend|inview|candidates", key(label))
+    )
 
 
 def unnamed(position: int) -> str:
     return f"column_{position}"
 
 
-def is_unnamed(label: Any) -> bool:
+def is_unnamed(label: Label) -> bool:
     return isinstance(label, Integral) or bool(re.fullmatch(r"column_\d+", str(label)))
 
 
-def _label(names: Sequence[Any], theirs: Any) -> Any:
+def _label(names: Sequence[Label], theirs: Label) -> Label:
     """Return the label that a name or a position stands for, or None."""
     if isinstance(theirs, str):
         if theirs in names:

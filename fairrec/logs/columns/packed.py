@@ -1,7 +1,6 @@
 """Slates held in one cell, as a list or as packed text, spread to a row per item."""
 
 import zlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,15 @@ from fairrec.logs import _limits
 from fairrec.logs.columns.clicked import match_clicks
 from fairrec.logs.columns.frames import series_of
 from fairrec.logs.columns.lists import as_lists, holds_lists, sizes_of
-from fairrec.logs.columns.names import CATALOGUE, LOG, ORDER, names_visits, usual_column
+from fairrec.logs.columns.names import CATALOGUE, LOG, ORDER, Label, key, names_visits, usual_column
 from fairrec.logs.notes import Reading
+from fairrec.logs.values.cells import where
 from fairrec.logs.values.ids import clean_ids
-from fairrec.logs.values.numbers import as_text, to_numbers, where
+from fairrec.logs.values.numbers import are_flags, as_text, sampled_numbers
 
 _LABELLED = r"^(?P<item>.+)[-:](?P<click>[01])$"
+# These lists belong to the request, even where one happens to be as long as its slate.
+_OF_THE_REQUEST = ("exclude", "candidates", "scores")
 
 
 def looks_packed(column: pd.Series) -> bool:
@@ -45,14 +47,14 @@ def unpack(frame: pd.DataFrame, reading: Reading, *, in_order: bool) -> pd.DataF
     Exports often sort or shuffle a list, so its order is the position only if `in_order`.
     An empty slate becomes one row with no item.
     """
-    name = reading.columns.get("slate") or "slate"
+    name = reading.name("slate")
     lists, separator = as_lists(frame["slate"], name)
     sizes = sizes_of(lists)
     if sizes.max(initial=0) > _limits.SLATE_ITEMS:
         raise slate_too_large(sizes.max(), where(sizes == sizes.max()))
     parent = np.repeat(np.arange(len(frame)), sizes)
     cells = lists.flatten()
-    spread: dict[Any, pd.Series] = {}
+    spread: dict[Label, pd.Series] = {}
     if pa.types.is_struct(cells.type):
         spread = _records(cells, name)
     elif "click" not in frame and "clicked_id" not in frame and _all_labelled(cells):
@@ -63,7 +65,8 @@ def unpack(frame: pd.DataFrame, reading: Reading, *, in_order: bool) -> pd.DataF
         spread["item_id"] = series_of(cells)
     spread["item_id"] = clean_ids(spread["item_id"], name)
 
-    for label in frame.columns.drop(["slate", "clicked_id"], errors="ignore"):
+    whole = [label for label in frame if key(label) in _OF_THE_REQUEST]
+    for label in frame.columns.drop(["slate", "clicked_id", *whole], errors="ignore"):
         per_item = label in ("click", "position", "price", "propensity")
         if holds_lists(frame[label]) or (per_item and _has(frame[label], separator)):
             theirs = as_lists(frame[label], str(label), separator)[0]
@@ -71,11 +74,11 @@ def unpack(frame: pd.DataFrame, reading: Reading, *, in_order: bool) -> pd.DataF
                 spread[label] = series_of(theirs.flatten())
             elif per_item and label != "click" and holds_lists(frame[label]):
                 reading.warn(
-                    f"Column {quoted(reading.columns.get(label) or label)} was not used, as some "
+                    f"Column {quoted(reading.name(label))} was not used, as some "
                     "of its lists are not as long as their slates."
                 )
     clicked = "clicked_id" if "clicked_id" in frame else "click"
-    if clicked == "click" and "click" in spread and not _are_flags(spread["click"]):
+    if clicked == "click" and "click" in spread and not are_flags(sampled_numbers(spread["click"])):
         del spread["click"]
     if clicked in frame and (clicked == "clicked_id" or "click" not in spread):
         each = np.arange(len(frame))
@@ -115,7 +118,7 @@ def unpack(frame: pd.DataFrame, reading: Reading, *, in_order: bool) -> pd.DataF
             )
         items["impression_id"] = _first_impression(spread["item_id"]) + parent
     rest = frame.drop(columns=["slate", "clicked_id", *items], errors="ignore")
-    rest = rest.loc[:, [not holds_lists(rest[label]) for label in rest]]
+    rest = rest.loc[:, [label in whole or not holds_lists(rest[label]) for label in rest]]
     return pd.concat([items, rest.take(parent).reset_index(drop=True)], axis=1)
 
 
@@ -148,18 +151,10 @@ def _all_labelled(cells: pa.Array) -> bool:
     return share == 1
 
 
-def _are_flags(column: pd.Series) -> bool:
-    try:
-        values = to_numbers(column, "click")
-    except LogError:
-        return False
-    return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
-
-
-def _records(cells: pa.StructArray, name: str) -> dict[Any, pd.Series]:
+def _records(cells: pa.StructArray, name: str) -> dict[Label, pd.Series]:
     """Return the columns of slates that list records, such as ``{"id": 7, "clicked": true}``."""
     spread = dict(zip(cells.type.names, map(series_of, cells.flatten()), strict=True))
-    for standard in ("item_id", "click", "position", "price", "propensity"):
+    for standard in ("item_id", "click", "position", "price", "propensity", "timestamp"):
         label = usual_column(list(spread), standard, CATALOGUE if standard == "item_id" else LOG)
         if label is not None:
             spread[standard] = spread.pop(label)

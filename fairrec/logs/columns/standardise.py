@@ -1,47 +1,114 @@
-"""A log in any columns and spellings, brought to the standard ones. No row is dropped here."""
+"""A log in any columns and spellings, brought to the standard ones."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
+from fairrec.logs.columns.amounts import with_unit_prices
+from fairrec.logs.columns.availability import doubt_flags, to_availability
 from fairrec.logs.columns.clicked import clicks_from_ids, judge_matches
+from fairrec.logs.columns.events import before_events, event_column, kinds_in, with_events
+from fairrec.logs.columns.exported_ids import mend_ids
 from fairrec.logs.columns.frames import Frame, as_frame
+from fairrec.logs.columns.layout import settle_layout
 from fairrec.logs.columns.lists import holds_lists
+from fairrec.logs.columns.matching import (
+    OPTIONAL,
+    match_columns,
+    no_item_column,
+    rename,
+    with_named_index,
+)
+from fairrec.logs.columns.matching import standardise_table as standardise_table
+from fairrec.logs.columns.meanings import Meanings, unrated_rows, without_items
 from fairrec.logs.columns.names import (
     LOG,
     ORDER,
     ColumnMap,
-    Schema,
+    Label,
     given_columns,
-    is_unnamed,
     key,
-    usual_column,
+    names_showings,
 )
-from fairrec.logs.columns.packed import holds_labelled_slates, looks_packed, unpack
-from fairrec.logs.notes import Reading
+from fairrec.logs.columns.packed import looks_packed, unpack
+from fairrec.logs.notes import Reading, merge_counts, sentences
+from fairrec.logs.values.cells import BadCellsError, converted, require
 from fairrec.logs.values.ids import clean_ids
-from fairrec.logs.values.numbers import as_text, compact_numbers
+from fairrec.logs.values.numbers import as_text, compact_numbers, sampled_numbers
 from fairrec.logs.values.times import to_times
-
-# A fit can do without these, so a doubt about them is raised only when they are needed.
-_OPTIONAL = ("timestamp", "position", "propensity", "title")
 
 
 def standardise(
-    data: Any, columns: ColumnMap | None = None, *, partial: bool = False
+    data: Frame,
+    columns: ColumnMap | None = None,
+    *,
+    meanings: Meanings | None = None,
+    partial: bool = False,
 ) -> pd.DataFrame:
     """Return a pandas, Polars or Arrow log as a frame in the standard columns.
 
-    Other columns are kept, `data` is unchanged, and a second call changes nothing.
+    Other columns are kept, `data` is unchanged, and a second call changes nothing. A row is
+    dropped only if `meanings` says so.
 
-    A `partial` log leaves `judge_matches` to the caller. If its impressions may go on in another
-    part, it leaves `clicks_from_ids` too, and so has ``clicked_id`` in place of ``click``.
+    A `partial` log leaves to the caller the steps that need the whole: `with_events`,
+    `without_items` and `conclude`. If its impressions may go on in another part, it leaves
+    `clicks_from_ids` too, and so has ``clicked_id`` in place of ``click``.
     """
-    frame = with_named_index(as_frame(data))
+    frame, meanings = with_named_index(as_frame(data)), meanings or Meanings()
     reading = Reading.of(frame)
+    is_new = not reading.columns
+    reading.skip_bad_rows |= meanings.skip_bad_rows
+    frame = before_events(frame, meanings, reading)
+    frame = _with_standard_names(frame, columns, reading, partial)
+    mend_ids(frame, reading)
+    unrated = np.zeros(0, bool)
+    if meanings.unrated is not None:
+        unrated = unrated_rows(frame, meanings.unrated, reading)
+        frame["rating"] = frame["rating"].mask(unrated)  # A code may be a word.
+    for standard in LOG.usual:
+        if standard in frame:
+            frame[standard] = _typed(frame, standard, reading)
+    if unrated.any():
+        frame = frame[~unrated].reset_index(drop=True)
+    if is_new:
+        asked = any(key(standard) == "linetotal" for standard in columns or ())
+        frame = with_unit_prices(frame, reading, asked=asked)
+        doubt_flags(frame, reading)
+    if not partial:
+        # Some of a log's rows, such as a segment's, must not be read anew by the kinds they have.
+        kinds = kinds_in(reading.attach(frame)) if is_new or meanings.chosen else {}
+        if events := event_column(kinds, meanings, reading):
+            frame = with_events(frame, events, meanings, reading)
+        frame = without_items(frame, meanings.drop_items, reading)
+        conclude([reading], reading)
+    first = [standard for standard in LOG.usual if standard in frame]
+    return reading.attach(frame.reindex(columns=first + [n for n in frame if n not in first]))
+
+
+def conclude(parts: Sequence[Reading], whole: Reading) -> None:
+    """Note, warn of or refuse what only all the parts of a log show together."""
+    for sentence in sentences(merge_counts(part.counts for part in parts)):
+        whole.note(sentence)
+    whole.counts = {}
+    asked = {id_: None for part in parts for id_ in part.dropped}
+    whole.dropped = {id_: any(part.dropped.get(id_) for part in parts) for id_ in asked}
+    if absent := [id_ for id_, found in whole.dropped.items() if not found]:
+        whole.warn(f"drop_items names {some(absent)}, which the log does not have.")
+    judge_matches(parts, whole)
+
+
+def wants_order(names: list[Label], columns: ColumnMap | None) -> bool:
+    asked = isinstance(columns, Mapping) and columns.get("position") == ORDER
+    return asked and ORDER not in map(key, names)
+
+
+def _with_standard_names(
+    frame: pd.DataFrame, columns: ColumnMap | None, reading: Reading, partial: bool
+) -> pd.DataFrame:
+    """Return a row per item, under the standard names but with the cells as they were."""
     if frame.columns.empty:
         raise LogError("The log is empty: it has no columns.")
     in_order = wants_order(list(frame), columns)
@@ -49,14 +116,16 @@ def standardise(
         columns = {**columns, "position": None}
     found = match_columns(frame, columns, LOG, reading)
     given = given_columns(list(frame), columns, LOG)
-    _settle_slates(frame, found, given)
-    if "timestamp" not in given and _is_duration(frame, found.get("timestamp")):
-        del found["timestamp"]
+    settle_layout(frame, found, given)
+    for standard in [name for name in found if name not in given and found[name] is not None]:
+        if _is_namesake(frame, standard, found):
+            del found[standard]
     if found.get("item_id") is None and found.get("slate") is None:
         raise no_item_column(frame, LOG)
     frame = rename(frame, found, reading, LOG)
     if found.get("slate") is not None:
         frame = unpack(frame.reset_index(drop=True), reading, in_order=in_order)
+        reading.slates_were_shown = names_showings(found["slate"])
         reading.columns |= {"slate": None, "clicked_id": None}
     elif found.get("clicked_id") is not None and not in_order:
         if partial and "impression_id" in frame:
@@ -71,205 +140,76 @@ def standardise(
             f"Each cell of column {quoted(name)} was read as one id. If they are whole slates, "
             f"use {LOG.option('slate', name)}; if not, {LOG.option('slate', None)}."
         )
-    if not partial:
-        judge_matches([reading], reading)
-    for standard in LOG.usual:
-        if standard in frame and not (standard == "clicked_id" and holds_lists(frame[standard])):
-            frame[standard] = _typed(frame, standard, reading)
-    first = [standard for standard in LOG.usual if standard in frame]
-    return reading.attach(frame[first + [label for label in frame if label not in first]])
+    return frame
 
 
-def wants_order(names: list[Any], columns: ColumnMap | None) -> bool:
-    asked = isinstance(columns, Mapping) and columns.get("position") == ORDER
-    return asked and ORDER not in map(key, names)
-
-
-def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn into columns the levels of the index that have a name of their own."""
-    levels = [n for n in frame.index.names if n is not None and n not in frame]
-    levels = [n for n in levels if isinstance(n, str) and levels.count(n) == 1]
-    return frame.reset_index(levels) if levels else frame
-
-
-def standardise_table(
-    data: Frame, schema: Schema, columns: ColumnMap | None = None
-) -> pd.DataFrame:
-    """Return a table with the columns that `schema` knows under their standard names."""
-    frame = with_named_index(as_frame(data))
-    reading = Reading.of(frame)
-    found = match_columns(frame, columns, schema, reading)
-    return reading.attach(rename(frame, found, reading, schema))
-
-
-def match_columns(
-    frame: pd.DataFrame, columns: ColumnMap | None, schema: Schema, reading: Reading
-) -> dict[str, Any]:
-    """Return the label of each standard column that is there, and None for those ruled out."""
-    found: dict[str, Any] = {
-        standard: None
-        for standard, theirs in reading.columns.items()
-        if theirs is None and standard not in frame
-    }
-    found |= given_columns(list(frame), columns, schema)
-    free = [label for label in frame if label not in found.values()]
-    for standard in schema.usual:
-        if standard in found:
-            continue
-        try:
-            label = usual_column(free, standard, schema)
-        except LogError as doubt:
-            if standard not in _OPTIONAL:
-                raise
-            reading.note(str(doubt))
-            continue
-        if label is not None:
-            found[standard] = label
-            free.remove(label)
-    return found
-
-
-def rename(
-    frame: pd.DataFrame, found: dict[str, Any], reading: Reading, schema: Schema
-) -> pd.DataFrame:
-    """Give columns their standard names, and move aside any other column that had one."""
-    names = {label: standard for standard, label in found.items() if label is not None}
-    changed = [
-        f"{quoted(label)} as {name}"
-        for label, name in names.items()
-        if label != name and not is_unnamed(label)
-    ]
-    if changed:
-        reading.note(f"In the {schema.noun}, read {', '.join(changed)}.")
-    for standard, label in found.items():
-        if label != standard or reading.columns.get(standard) is None:
-            reading.columns[standard] = None if label is None else str(label)
-        if standard in frame and standard not in names:
-            aside = f"{standard}_original"
-            while aside in frame:
-                aside += "_"
-            names[standard] = aside
-    return frame.rename(columns=names)
-
-
-def no_item_column(frame: pd.DataFrame, schema: Schema) -> LogError:
-    return LogError(
-        f"The {schema.noun} has no item_id column. Its columns are {some(frame.columns, 20)}. "
-        f"Name the one that holds item ids with {schema.option('item_id')}."
-    )
-
-
-def _settle_slates(frame: pd.DataFrame, found: dict[str, Any], given: dict[str, Any]) -> None:
-    """Decide whether a row is one item or a whole slate, and amend `found` to say so."""
-    item, slate = found.get("item_id"), found.get("slate")
-    if item is not None and holds_lists(frame[item]):
-        slate = item
-    elif "slate" in given:
-        pass
-    elif item is not None and _is_packed_item(frame, found):
-        slate = item
-    elif "item_id" in given:
-        slate = None
-    else:
-        counts = found.get("impressions") if "impressions" not in given else None
-        options = [label for label in (slate, counts) if label is not None]
-        packed = [label for label in options if looks_packed(frame[label])]
-        flags = item is not None and found.get("click") is not None
-        if item is None:
-            slate = (packed or options or [None])[0]
-        else:
-            # Beside a list of the items shown, a single item is the page that showed the list.
-            slate = packed[0] if packed and (found.get("clicked_id") or not flags) else None
-        if slate is counts and slate is not None and not packed and not _is_text(frame[slate]):
-            slate = None
-        if item is None and slate is not None and _is_exploded(frame, slate, found):
-            found.pop("impressions" if slate is counts else "slate")
-            found["item_id"], slate = slate, None
-    if slate is None:
-        if found.get("slate") is not None:
-            del found["slate"]
-        if found.get("clicked_id") is not None and found.get("click") is not None:
-            del found["click" if "clicked_id" in given else "clicked_id"]
-        return
-    for standard in ("item_id", "impressions"):
-        if found.get(standard) == slate:
-            del found[standard]
-    found |= {"slate": slate, "item_id": None}
-
-
-def _is_exploded(frame: pd.DataFrame, slate: Any, found: dict[str, Any]) -> bool:
-    """Say whether a column named for whole slates has since been spread to a row per item."""
-    owner = found.get("impression_id")
-    if owner is None or holds_lists(frame[slate]) or as_text(frame[owner].iloc[:100_000]).is_unique:
-        return False
-    cells = as_text(frame[slate]).dropna()
-    return not (cells.str.contains(r"[|;, \[{]").any() or cells.str.contains("[-:][01]$").all())
-
-
-def _is_packed_item(frame: pd.DataFrame, found: dict[str, Any]) -> bool:
-    """Say whether item ids such as a|b|c are slates: they are unless each has its own 0 or 1."""
-    cells = frame[found["item_id"]]
-    if not looks_packed(cells):
-        # Commas and spaces also occur within ids, so they need an impression a row as well.
-        owner = found.get("impression_id")
-        return (
-            found.get("clicked_id") is not None
-            and as_text(cells.iloc[:1000]).str.contains("[,; ]").mean() > 0.5
-            and (owner is None or as_text(frame[owner]).is_unique)
-        )
-    if found.get("clicked_id") is not None:
-        return True
-    if found.get("click") is None:
-        printed = as_text(cells.iloc[:1000]).str.startswith("[").mean() > 0.5
-        return printed or holds_labelled_slates(cells)
-    try:
-        clicks = compact_numbers(frame[found["click"]].iloc[:1000], "click", Reading())
-    except LogError:
-        return True
-    return found.get("impressions") is None and bool((clicks > 1).any())
-
-
-def _is_duration(frame: pd.DataFrame, label: Any) -> bool:
-    """Say whether a column named "time" holds numbers too small for dates, as a trip's do."""
-    if label is None or key(label) != "time":
-        return False
-    values = pd.to_numeric(as_text(frame[label].iloc[:1000].dropna()), errors="coerce")
-    return bool(len(values) and (values < 1e7).all())
-
-
-def _is_text(column: pd.Series) -> bool:
-    try:
-        compact_numbers(column.iloc[:1000], "", Reading(), counts=True)
-    except LogError:
-        return True
+def _is_namesake(frame: pd.DataFrame, standard: str, found: dict[str, Label]) -> bool:
+    """Say whether a column has one of a standard column's usual names, but not its meaning."""
+    label = found[standard]
+    if standard == "event":
+        return True  # It is found by its values, and keeps its name.
+    if standard == "available":
+        return found.get("click") is None and found.get("clicked_id") is None
+    if standard == "timestamp" and key(label) == "time":
+        # Numbers too small for dates are durations, as a trip's are.
+        values = sampled_numbers(frame[label])
+        return values is not None and np.nanmax(values) < 1e7
     return False
 
 
 def _typed(frame: pd.DataFrame, standard: str, reading: Reading) -> pd.Series:
-    column, name = frame[standard], reading.columns.get(standard) or standard
-    if standard in ("impression_id", "user_id") and column.dtype.kind in "mM":
+    column, name = frame[standard], reading.name(standard)
+    if _stays_as_it_is(frame, standard, reading):
         return column
     if standard.endswith("_id"):
-        return clean_ids(column, name)
-    try:
+        return converted(column, name, reading, lambda cells: clean_ids(cells, name))
+
+    def convert(cells: pd.Series) -> pd.Series:
         if standard == "timestamp":
-            return to_times(_with_clock(frame, column, name), name, reading)
-        if standard == "rating" and "click" in frame:
-            return column
-        return compact_numbers(column, name, reading, counts=standard in ("click", "impressions"))
+            return to_times(cells, name, reading)
+        if standard == "available":
+            return to_availability(cells, name, reading)
+        values = compact_numbers(cells, name, reading, counts=standard in ("click", "impressions"))
+        if reading.skip_bad_rows:  # Otherwise the rules refuse these, with better advice.
+            require(_are_possible(values, standard, frame), cells, name, "a possible value")
+        return values
+
+    cells = _with_clock(frame, column, name) if standard == "timestamp" else column
+    try:
+        return converted(cells, name, reading, convert)
     except LogError as error:
-        if standard in _OPTIONAL:
-            reading.note(f"The {standard} was left as it is written. {error}")
+        if standard in OPTIONAL and standard != "line_total":
+            reading.note(f"Column {quoted(name)} was left as it is written. {error}")
             return column
+        advice = f" If it is not the log's {standard}, say so with {LOG.option(standard, None)}."
         if standard == "click":
-            raise LogError(
-                f"{error} If it holds the ids clicked, use {LOG.option('clicked_id', name)}."
-            ) from None
+            advice = f" If it holds the ids clicked, use {LOG.option('clicked_id', name)}."
         if standard == "rating":
-            raise
-        raise LogError(
-            f"{error} If it is not the log's {standard}, say so with {LOG.option(standard, None)}."
-        ) from None
+            advice = " If it means 'not rated', name it with --unrated (in Python, unrated=)."
+        raise BadCellsError(f"{error}{advice}", getattr(error, "rows", None)) from None
+
+
+def _stays_as_it_is(frame: pd.DataFrame, standard: str, reading: Reading) -> bool:
+    column = frame[standard]
+    if standard in ("impression_id", "user_id"):
+        return column.dtype.kind in "mM"
+    if standard == "available":
+        return standard not in reading.columns or column.dtype == np.uint8
+    return (
+        standard in ("event", "chosen_as")
+        or (standard == "clicked_id" and holds_lists(column))
+        or (standard == "rating" and "click" in frame)
+    )
+
+
+def _are_possible(column: pd.Series, standard: str, frame: pd.DataFrame) -> np.ndarray:
+    values = column.to_numpy(float, na_value=np.nan)
+    wrong = np.isinf(values)
+    if standard in ("click", "impressions", "weight"):
+        wrong |= values < 0
+    if standard == "click" and "impressions" not in frame:
+        wrong |= (values > 0) & (values != 1)
+    return ~wrong
 
 
 def _with_clock(frame: pd.DataFrame, dates: pd.Series, name: str) -> pd.Series:

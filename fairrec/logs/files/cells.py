@@ -19,6 +19,12 @@ from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import MISSING, compact_numbers, proven_decimal, to_numbers
 from fairrec.logs.values.text import TEXT
 
+# What SQL clients print below a result, in any language that puts the count in brackets.
+FOOTER = re.compile(
+    r"\([0-9,.]+ [^\W\d][^0-9]{2,40}\)|[0-9,]+ (row|record)(s|\(s\))?( .{0,60})?\.?"
+    r"|(completion time|time taken|elapsed( time)?|total (rows|records)|row count) ?: .{0,80}",
+    re.IGNORECASE,
+)
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|合计|合計", re.IGNORECASE)
 
 
@@ -27,10 +33,13 @@ def tidy(
 ) -> pd.DataFrame:
     """Return a frame of trimmed text, with empty cells missing and only rows of data."""
     reading = request.reading
-    request.textual = True
+    request.textual = reading.textual = True
     names = [re.sub(GUARDED, r"\1", name) for name in table.column_names]
     frame = pd.DataFrame(
-        {i: pd.array(_trimmed(cells), dtype=TEXT) for i, cells in enumerate(table.columns)},
+        {
+            i: pd.array(_trimmed(cells, reading), dtype=TEXT)
+            for i, cells in enumerate(table.columns)
+        },
         copy=False,
     ).set_axis(names, axis=1)
     frame = _without(frame, _rows_where(frame, lambda cells, _: cells.isna()), "empty row", reading)
@@ -39,6 +48,7 @@ def tidy(
         frame = _without(frame, again, "repeated header", reading)
     if len(frame) and frame.iloc[0].dropna().astype(TEXT).str.fullmatch(":?--+:?").all():
         frame = _without(frame, np.arange(len(frame)) == 0, "ruled line", reading)
+    frame = _without_footer(frame, reading)
     if separator and reading.decimal is None:
         _settle_decimal(frame, separator, reading)
     return _without_total(frame, reading)
@@ -59,35 +69,6 @@ def infer_numbers(frame: pd.DataFrame, labels: list[str], reading: Reading) -> N
                 frame[label] = numbers
 
 
-def mend_ids(frame: pd.DataFrame, reading: Reading) -> None:
-    """Undo, refuse or point out what an export to text does to the columns of ids."""
-    for label in filter(names_ids, frame.columns):
-        if not isinstance(frame[label].dtype, pd.StringDtype):
-            continue
-        ids, name = frame[label], quoted(reading.columns.get(label) or label)
-        standard = label in ("impression_id", "item_id", "user_id")
-        rounded = ids[ids.str.contains("E+", regex=False) | ids.str.contains("e+", regex=False)]
-        rounded = rounded[rounded.str.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")]
-        if standard and len(rounded):
-            raise LogError(
-                f"Column {name} holds ids such as {quoted(rounded.iloc[0])}, which a spreadsheet "
-                "or a float has rounded, so their last digits are lost. Export them as text."
-            )
-        pointed = ids.str.endswith(".0")
-        if pointed.any() and ids.dropna().str.fullmatch(r"[0-9]+(?:\.0)?").all():
-            reading.note(
-                f"In column {name}, ids such as {quoted(ids[pointed].iloc[0])} were read without "
-                "their '.0'."
-            )
-            frame[label] = ids.str.removesuffix(".0")
-        nulls = ids[ids.isin(("NULL", "\\N", "nan", "NaN", "<NA>", "#N/A"))]
-        if standard and len(nulls):
-            reading.warn(
-                f"Column {name} holds {quoted(nulls.iloc[0])}, which was kept as an id like any "
-                "other. If it stands for a missing id, leave those cells empty."
-            )
-
-
 def _are_amounts(cells: pa.Array | pa.ChunkedArray) -> bool:
     """Say whether all cells have digits, and none that a number would lose."""
     if len(cells) > 200 and not _are_amounts(cells[:200]):
@@ -96,7 +77,7 @@ def _are_amounts(cells: pa.Array | pa.ChunkedArray) -> bool:
     return set(pc.unique(pc.utf8_lower(odd)).to_pylist()) <= set(MISSING)
 
 
-def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+def _trimmed(cells: pa.ChunkedArray, reading: Reading) -> pa.ChunkedArray:
     # Most columns need nothing, which one cheap pass over their bytes shows.
     if not _has_bytes(cells, b" \t\n'=\xc2\xe2\xe3"):
         lengths = pc.min(pc.binary_length(cells)).as_py()
@@ -107,6 +88,11 @@ def _trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         # Exports for Excel write ="007" to keep the zeros.
         cells = pc.replace_substring_regex(cells, r'^="([^"]*)"$', r"\1")
     if pc.any(pc.starts_with(cells, "'")).as_py():
+        if guarded := cells.filter(pc.match_substring_regex(cells, GUARDED))[:1].to_pylist():
+            reading.note(
+                f"Cells such as {quoted(guarded[0])} were read without their first apostrophe, "
+                "which keeps a spreadsheet from taking them for formulas."
+            )
         cells = pc.replace_substring_regex(cells, GUARDED, r"\1")
     return pc.if_else(pc.equal(cells, ""), pa.scalar(None, cells.type), cells)
 
@@ -146,6 +132,28 @@ def _settle_decimal(frame: pd.DataFrame, separator: str, reading: Reading) -> No
     else:
         # Between commas, a quoted "12,7" is as likely a slate as a number.
         reading.decimal_in_doubt = separator == ";" or ("," in marks and separator != ",")
+
+
+def _without_footer(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Drop the last lines if they are a report's or a SQL client's, which would pass for items."""
+    cells, end = frame.iloc[:, 0], len(frame)
+    while end > max(1, len(frame) - 5) and frame.iloc[end - 1].count() == 1:
+        if not isinstance(cells.iloc[end - 1], str) or not _is_footer(cells.iloc[:end]):
+            break
+        end -= 1
+    if end < len(frame):
+        lines = counted(len(frame) - end, "line")
+        reading.note(f"Skipped {lines} below the table, from {quoted(cells.iloc[end])}.")
+    return frame.iloc[:end]
+
+
+def _is_footer(cells: pd.Series) -> bool:
+    """Say whether the last cell is a count of rows, or a sentence where the others are words."""
+    last, above = cells.iloc[-1], cells.iloc[:-1].iloc[:1000]
+    sentence = " " in last and re.search(r"[0-9:©]|^\W*end of", last, re.IGNORECASE)
+    return bool(
+        FOOTER.fullmatch(last) or (sentence and above.str.contains(" ", na=False).mean() < 0.01)
+    )
 
 
 def _without_total(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -22,6 +22,15 @@ _MARKS = (
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Western text has accents here and there. Other code pages show as runs of them, or as symbols.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4,}|[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x98\x9b\x9d].?")
+# The letters of Central European code pages that Windows-1252 shows as symbols, within a word.
+_SYMBOL_IN_WORD = re.compile(
+    r"[£¥³¹¼¾¯±¶¦¬][^\W\d_³¹¼¾]{2}|[^\W\d_]{2}[¿¹¥][^\W\d_]|[a-zà-ÿ]{3}[³¹¿±]"
+)
+# The accents of each Western language. Other code pages give words that mix them, or give the
+# letters of Icelandic, which is left out for that reason.
+_ALPHABETS = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìòóùíïç", "åäöæøéšž")
+# Italian has these only at the end of a word, and no language has a capital there.
+_MISPLACED = re.compile(r"[ìù]\w|ø[íáì]|\b[èÈ]\w\w|[a-z][À-ÞŠŽŒ]")
 _SAMPLE = 8 << 20
 
 
@@ -95,11 +104,11 @@ def _as_utf8(data: bytes, request: ReadRequest) -> bytes:
     if name in (None, "UTF-8") and _is_utf8(data):
         return data
     option = request.flag("encoding")
-    fix = f"Name the encoding, such as cp1252, cp1251, gbk or shift_jis, with {option}."
+    fix = f"Name the encoding, such as cp1252, cp1250, cp1251, gbk or shift_jis, with {option}."
     if name is None:
         name = "Windows-1252"
-        example = _western_example(data, fix)
-        request.reading.note(
+        example, doubtful = _western_example(data, fix)
+        (request.reading.warn if doubtful else request.reading.note)(
             f"The {request.schema.noun} is not UTF-8, and was read as Windows-1252, which gives "
             f"{quoted(example)}. If that is wrong, use {option}."
         )
@@ -130,8 +139,11 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _western_example(data: bytes, fix: str) -> str:
-    """Return a word that shows the choice of Windows-1252, or refuse if the choice is unlikely."""
+def _western_example(data: bytes, fix: str) -> tuple[str, bool]:
+    """Return a word that shows the choice of Windows-1252, and whether the choice is in doubt.
+
+    If the choice is unlikely, it is refused.
+    """
     try:
         data.decode()
     except UnicodeDecodeError as error:
@@ -146,6 +158,19 @@ def _western_example(data: bytes, fix: str) -> str:
             f"The file is mostly UTF-8, but line {line:,} is in another encoding. Save it all in "
             f"one. {fix}"
         )
-    before = re.split(rb"[\s,;|\"]", data[max(first - 20, 0) : first])[-1]
-    after = re.split(rb"[\s,;|\"]", data[first : first + 20])[0]
-    return (before + after).decode("cp1252", "replace")
+    text = data[max(first - 30, 0) : first + (1 << 18)].decode("cp1252", "replace")
+    found = [word for word in re.findall(r"[^\s,;|\"]{1,60}", text) if not word.isascii()]
+    found = found or [text[:60]]
+    symbols = [word for word in found if _SYMBOL_IN_WORD.search(word)]
+    if len(symbols) > len(found) / 10:
+        raise LogError(
+            f"Line {line:,} is neither UTF-8 nor, it seems, Windows-1252, which would give "
+            f"{quoted(symbols[0])}. {fix}"
+        )
+    odd = [word for word in found if not _is_western(word)]
+    return (odd[0], True) if len(odd) > len(found) / 5 else (found[0], False)
+
+
+def _is_western(word: str) -> bool:
+    accents = {letter for letter in word.lower() if letter.isalpha() and letter > "»"}
+    return any(accents <= set(alphabet) for alphabet in _ALPHABETS) and not _MISPLACED.search(word)

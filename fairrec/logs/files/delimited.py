@@ -2,7 +2,7 @@
 
 import re
 from itertools import pairwise
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -12,15 +12,18 @@ from pyarrow import csv as arrow_csv
 from fairrec._core.text import counted, quoted
 from fairrec.exceptions import LogError
 from fairrec.logs import _limits
-from fairrec.logs.files.cells import tidy
+from fairrec.logs.files.cells import FOOTER, tidy
 from fairrec.logs.files.decode import line_at
 from fairrec.logs.files.dialect import SEPARATORS, Dialect, detect, usual_width
 from fairrec.logs.files.header import Row, check_width, column_names, filled, find_header
 from fairrec.logs.files.request import ReadRequest
+from fairrec.logs.values.cells import SKIP_OPTION
+
+_Bytes: TypeAlias = bytes | memoryview | pa.Buffer
 
 _HEAD_BYTES = 1 << 16
 # Comments, code fences, rules under a header, and the row count that SQL clients print.
-_REMARK = re.compile(r"#.*|```\w*|(?=.*--)[-=+|:\s]*+|\(?[0-9,]+ rows?( \w+)?\)?\.?")
+_REMARK = re.compile(rf"#.*|```\w*|(?=.*--)[-=+|:\s]*+|{FOOTER.pattern}", re.IGNORECASE)
 
 
 def read_delimited(data: bytes, request: ReadRequest) -> pd.DataFrame:
@@ -39,9 +42,11 @@ def read_delimited(data: bytes, request: ReadRequest) -> pd.DataFrame:
     start = len(head[: records[first - 1].end].encode()) if first else 0
     request.reading.note(
         f"The {request.schema.noun} is text {'with' if header else 'without'} a header, "
-        f"separated by {SEPARATORS[dialect.separator]}."
+        f"separated by {SEPARATORS.get(dialect.separator) or quoted(dialect.separator)}."
     )
     table = _Body(data, start, dialect, names, request).read()
+    if data.count(b"\n", start) + (not data.endswith(b"\n")) == len(table):
+        request.lines = range(line_at(data, start), line_at(data, start) + len(table))
     return tidy(table, header, request, separator=dialect.separator)
 
 
@@ -105,8 +110,9 @@ class _Body:
         self, data: bytes, start: int, dialect: Dialect, names: list[str], request: ReadRequest
     ) -> None:
         self.data, self.start, self.dialect = data, start, dialect
-        self.names, self.reading = names, request.reading
+        self.names, self.request, self.reading = names, request, request.reading
         self.remarks: list[str] = []
+        self.skipped: list[str] = []
         self.suspect = b""
 
     def read(self) -> pa.Table:
@@ -115,7 +121,18 @@ class _Body:
         if table is None or self._may_have_swallowed_rows(table):
             self._check_suspect()
             self.remarks.clear()
+            self.skipped.clear()
             table = self._parsed_slowly(self.start, len(self.data))
+        if len(self.skipped) > len(table):
+            raise LogError(
+                f"Most lines do not have the table's {len(self.names)} cells, which is too many to "
+                f"skip. Check the separator, and set it with {self.request.flag('separator')}."
+            )
+        if self.skipped:
+            self.reading.note(
+                f"Skipped {counted(len(self.skipped), 'line')} that did not fit the table, such as "
+                f"{quoted(self.skipped[0])}."
+            )
         if self.remarks:
             self.reading.note(
                 f"Skipped {counted(len(self.remarks), 'line')} of remarks, such as "
@@ -123,7 +140,7 @@ class _Body:
             )
         return table
 
-    def _for_arrow(self) -> tuple[Any, str]:
+    def _for_arrow(self) -> tuple[_Bytes | None, str]:
         """Return the body with a one-byte separator, or None if Arrow would misread it."""
         body, separator = memoryview(self.data)[self.start :], self.dialect.separator
         has_quotes = self.dialect.quoted and self.data.find(b'"', self.start) >= 0
@@ -134,7 +151,8 @@ class _Body:
             whole = pa.array([self.data], pa.large_binary())
             tidy_quotes = rf"\A(?:{cell}[{mark}\n])*{cell}\z"
             if (
-                separator in (" ", "::")
+                separator == " "
+                or len(separator.encode()) > 1
                 or not pc.match_substring_regex(whole, tidy_quotes)[0].as_py()
             ):
                 return None, separator
@@ -144,17 +162,21 @@ class _Body:
             joined = pc.binary_join(cells, pa.scalar(" ", pa.large_string()))
             whole = pa.LargeListArray.from_arrays([0, len(joined)], joined)
             return pc.binary_join(whole, pa.scalar("\n", pa.large_string()))[0].as_buffer(), " "
-        if separator in ("::", "\n"):
+        if separator == "\n" or len(separator.encode()) > 1:
             if b"\x1f" in self.data:
                 return None, separator
-            return (bytes(body).replace(b"::", b"\x1f") if separator == "::" else body), "\x1f"
+            one_column = separator == "\n"
+            return body if one_column else bytes(body).replace(separator.encode(), b"\x1f"), "\x1f"
         return body, separator
 
-    def _parsed(self, body: Any, separator: str) -> pa.Table | None:
-        def irregular(row: Any) -> str:
+    def _parsed(self, body: _Bytes, separator: str) -> pa.Table | None:
+        def irregular(row: arrow_csv.InvalidRow) -> str:
             line = row.text.strip()
             if row.actual_columns == 1 and _REMARK.fullmatch(line):
                 self.remarks.append(line)
+            elif self.reading.skip_bad_rows and row.actual_columns < row.expected_columns:
+                # A longer line may only end in separators, which the slow reader can tell.
+                self.skipped += [line] * bool(line.strip(separator + " \t"))
             elif line.strip(separator + " \t"):
                 self.suspect = row.text.encode()
                 return "error"
@@ -211,24 +233,27 @@ class _Body:
         swallowed = re.compile(self._swallowed().removesuffix(r"\z") + r"\Z")
         rows, at = [], 0
 
-        def line() -> str:
-            return f"Line {line_at(self.data, start) + text.count(chr(10), 0, at):,}"
+        def refuse(fault: str, advice: str = "") -> None:
+            if not self.reading.skip_bad_rows:
+                line = line_at(self.data, start) + text.count("\n", 0, at)
+                raise LogError(
+                    f"Line {line:,} {fault}: {quoted(written)}. {advice}To go on without such "
+                    f"lines, use {SKIP_OPTION}."
+                )
+            self.skipped.append(written)
 
         for record in self.dialect.records(text):
             cells, written = record.cells, text[at : record.end].strip()
             if record.stray_quote and written.count('"') % 2:
-                raise LogError(f"{line()} opens a quote that it does not close: {quoted(written)}.")
-            if len(cells) < width and _REMARK.fullmatch(written):
+                refuse("opens a quote that it does not close")
+            elif len(cells) < width and _REMARK.fullmatch(written):
                 self.remarks.append(written)
             elif filled(cells) and (len(cells) < width or any(cells[width:])):
-                raise LogError(
-                    f"{line()} has {counted(len(cells), 'cell')} where the table has {width}: "
-                    f"{quoted(written)}. "
-                    + (
-                        "A cell that holds the separator needs quotes around it."
-                        if len(cells) > width
-                        else "The line may be cut short."
-                    )
+                refuse(
+                    f"has {counted(len(cells), 'cell')} where the table has {width}",
+                    "A cell that holds the separator needs quotes around it. "
+                    if len(cells) > width
+                    else "The line may be cut short. ",
                 )
             elif filled(cells):
                 rows.append(cells[:width])

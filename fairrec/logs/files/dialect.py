@@ -60,7 +60,8 @@ class Dialect:
 def detect(head: str, request: ReadRequest) -> tuple[Dialect, list[TextRow]]:
     """Return the dialect under which the head of a file looks most like a table, and its rows."""
     declared = re.match(r'"?sep=([\t;,| ])"?\n', head)
-    separators = [declared[1]] if declared else [s for s in SEPARATORS if s in head or s == "\n"]
+    given = request.separator or (declared and declared[1])
+    separators = [given] if given else [s for s in SEPARATORS if s in head or s == "\n"]
     tried = []
     for separator in separators:
         dialect = Dialect(separator)
@@ -69,7 +70,9 @@ def detect(head: str, request: ReadRequest) -> tuple[Dialect, list[TextRow]]:
             # Files with tabs or pipes often use no quoting, and then a quote is a character.
             dialect = Dialect(separator, quoted=False)
             records = list(islice(dialect.records(head), HEAD_ROWS))
-        tried.append((_score(separator, [r.cells for r in records], request), dialect, records))
+        rows: list[Row] = [record.cells for record in records]
+        rank = _parses(separator, rows, request), _score(separator, rows, request)
+        tried.append((rank, dialect, records))
     return max(tried, key=lambda attempt: attempt[0])[1:]
 
 
@@ -78,6 +81,17 @@ def usual_width(rows: list[Row]) -> tuple[int, float]:
     widths = Counter(len(row) for row in rows if filled(row))
     width = max(widths, key=lambda w: (widths[w], w), default=0)
     return width, widths[width] / max(widths.total(), 1)
+
+
+def _parses(separator: str, rows: list[Row], request: ReadRequest) -> bool:
+    """Say whether a separator gives the rows as many cells as the first, which holds no other.
+
+    Spaces never count: they split titles and names alike, whatever the true separator is.
+    """
+    rows = rows[named_row(rows, request)[0] :]
+    width, share = usual_width(rows)
+    fits = separator not in (" ", "\n") and width > 1 and share >= 0.9
+    return fits and len(rows[0]) == width and not any(map(_mixed, rows[0]))
 
 
 def _score(separator: str, rows: list[Row], request: ReadRequest) -> tuple[float, ...]:

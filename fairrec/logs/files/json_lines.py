@@ -2,25 +2,30 @@
 
 import json
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import json as arrow_json
 
-from fairrec._core.text import quoted
-from fairrec.exceptions import LogError
+from fairrec._core.text import counted, quoted, some
+from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.columns.frames import from_arrow, series_of
+from fairrec.logs.columns.names import key
 from fairrec.logs.files.decode import line_at, long_line
 from fairrec.logs.files.header import check_width
 from fairrec.logs.files.request import ReadRequest
+from fairrec.logs.notes import Reading
 
 # Arrow recurses once per level of nesting, so it gets only lines too short to nest deeply.
 _ARROW_LINE = 4096
 _DEPTH = 20
+_Object = dict[str, object]
+_KEY = re.compile(rb'"([^"\n]*)"\s*:')
 # Between records: commas, comments and code fences.
 _GAP = r"(?:[\s,]|(?://|#|```).*)*+"
 
@@ -35,10 +40,40 @@ def read_json(data: bytes, request: ReadRequest) -> pd.DataFrame:
     table = _parsed(data)
     if table is not None:
         return from_arrow(table)
-    records = [_flat(record) for record in _records(data)]
-    names = list({name: None for record in records for name in record})
-    check_width(len(names))
+    records = [_flat(record) for record in _records(data, request.reading)]
+    names = _columns(records, request)
     return pd.DataFrame({name: _column([r.get(name) for r in records]) for name in names})
+
+
+def _columns(records: list[_Object], request: ReadRequest) -> list[str]:
+    """Return the keys that become columns. Each costs a cell in every row, however rare it is."""
+    uses = Counter(name for record in records for name in record)
+    if len(uses) <= _limits.JSON_KEYS // 10:
+        return list(uses)
+    kept = set(map(key, request.keep or ()))
+    names = [
+        name
+        for name, times in uses.items()
+        if times > len(records) / 100 or request.expects(name) or key(name) in kept
+    ]
+    if rare := sorted(uses.keys() - set(names)):
+        request.reading.note(
+            f"Skipped {counted(len(rare), 'key')} found in at most 1% of records: {some(rare)}."
+        )
+    check_width(len(names))
+    return names
+
+
+def _inner_keys(values: Iterable[object]) -> set[str]:
+    """Return the keys of the objects within lists, however deep."""
+    keys: set[str] = set()
+    level = list(values)
+    while level:
+        objects = [value for value in level if isinstance(value, dict)]
+        keys.update(*objects)
+        level = [inner for value in level if isinstance(value, list) for inner in value]
+        level += [inner for value in objects for inner in value.values()]
+    return keys
 
 
 def _parsed(data: bytes) -> pa.Table | None:
@@ -47,10 +82,9 @@ def _parsed(data: bytes) -> pa.Table | None:
         return None
     try:
         options = arrow_json.ReadOptions(block_size=4 * _limits.LINE_BYTES)
-        # A first block that has too many keys is refused by the slow reader.
-        head = data[: data.rfind(b"\n", 0, 1 << 16) + 1] or data
-        check_width(arrow_json.read_json(pa.BufferReader(head), options).num_columns)
-        table = arrow_json.read_json(pa.BufferReader(data), options)
+        table = _with_few_keys(data, options)
+        if table is None:
+            return None
         if any(_depth(field.type) > _DEPTH for field in table.schema):
             return None
         # Text that looks like a date may be an id, so it is read again as text.
@@ -59,6 +93,8 @@ def _parsed(data: bytes) -> pa.Table | None:
             as_text = arrow_json.ParseOptions(explicit_schema=pa.schema(dated))
             again = arrow_json.read_json(pa.BufferReader(data), options, as_text)
             table = again.select(table.column_names)
+    except MemoryError:
+        raise
     except (pa.ArrowException, UnicodeError):
         return None
     # Integers past 2**63, or beside a fraction, come back as floats.
@@ -69,6 +105,23 @@ def _parsed(data: bytes) -> pa.Table | None:
     return table if len(table) > 1 else None
 
 
+def _with_few_keys(data: bytes, options: arrow_json.ReadOptions) -> pa.Table | None:
+    """Let Arrow read the data, unless keys vary by row: it would give each a whole column."""
+
+    def has_few_keys(part: bytes) -> bool:
+        return len({found[1] for found in _KEY.finditer(part)}) <= _limits.JSON_KEYS // 10
+
+    head = data[: data.rfind(b"\n", 0, 1 << 16) + 1] or data
+    if not has_few_keys(head):
+        return None
+    # Most files have no key or type that their head lacks, and need no search for one.
+    schema = arrow_json.read_json(pa.BufferReader(head), options).schema
+    strict = arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error")
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return arrow_json.read_json(pa.BufferReader(data), options, strict)
+    return arrow_json.read_json(pa.BufferReader(data), options) if has_few_keys(data) else None
+
+
 def _depth(kind: pa.DataType) -> int:
     depth, level = 0, [kind]
     while level:
@@ -76,13 +129,19 @@ def _depth(kind: pa.DataType) -> int:
     return depth
 
 
-def _records(data: bytes) -> Iterator[dict[str, Any]]:
-    text, at, values = data.decode(), 0, []
+def _records(data: bytes, reading: Reading) -> Iterator[_Object]:
+    text, at, values, skipped = data.decode(), 0, [], []
     decoder, gap = json.JSONDecoder(object_pairs_hook=_object), re.compile(_GAP)
     while (at := gap.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             value, end = decoder.raw_decode(text, at)
         except (ValueError, RecursionError) as error:
+            end = text.find("\n", at) + 1 or len(text)
+            # Only in JSON Lines does the next line begin a new record.
+            if reading.skip_bad_rows and text[at] == "{" and text[end : end + 1] in "{":
+                skipped.append(text[at:end].strip())
+                at = end
+                continue
             line = line_at(data, len(text[: getattr(error, "pos", at)].rstrip().encode()))
             cause = "it nests too deeply" if isinstance(error, RecursionError) else error
             raise LogError(
@@ -90,6 +149,11 @@ def _records(data: bytes) -> Iterator[dict[str, Any]]:
             ) from None
         values.append(value)
         at = end
+    if skipped:
+        lines = counted(len(skipped), "line")
+        (reading.warn if len(skipped) > len(values) else reading.note)(
+            f"Skipped {lines} of invalid JSON, such as {quoted(skipped[0])}."
+        )
     if len(values) == 1:
         values = _unwrapped(values[0])
     for number, record in enumerate(values, 1):
@@ -98,7 +162,7 @@ def _records(data: bytes) -> Iterator[dict[str, Any]]:
         yield record
 
 
-def _unwrapped(document: Any) -> list[Any]:
+def _unwrapped(document: object) -> list[object]:
     """Return the records of a file that is one array, or one object around one array."""
     if isinstance(document, dict) and len(document) == 1:
         [inner] = document.values()
@@ -106,25 +170,30 @@ def _unwrapped(document: Any) -> list[Any]:
     return document if isinstance(document, list) else [document]
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(pairs: list[tuple[str, object]]) -> _Object:
     record = dict(pairs)
     if len(record) < len(pairs):
         raise ValueError("an object has the same key twice")
     return record
 
 
-def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
+def _flat(record: _Object, prefix: str = "", depth: int = 0) -> _Object:
     if depth > _DEPTH:
         raise LogError(f"The JSON nests more than {_DEPTH} levels deep.")
-    flat: dict[str, Any] = {}
+    flat: _Object = {}
     for name, value in record.items():
         label = prefix + name.encode(errors="replace").decode()
         flat |= _flat(value, f"{label}.", depth + 1) if isinstance(value, dict) else {label: value}
     return flat
 
 
-def _column(values: list[Any]) -> pd.Series:
+def _column(values: list[object]) -> pd.Series:
     kinds = set(map(type, values)) - {type(None)}
+    if list in kinds and len(keys := _inner_keys(values)) > _limits.JSON_KEYS:
+        raise TooLargeError(
+            f"The JSON's lists hold objects with {len(keys):,} different keys, and the limit is "
+            f'{_limits.JSON_KEYS:,}. Write an id as a value, as in {{"id": "a", "score": 1}}.'
+        )
     try:
         if str in kinds:
             "".join(value for value in values if isinstance(value, str)).encode()

@@ -1,6 +1,7 @@
 """A Parquet file, or a folder of them as Spark, Dask and warehouses write it."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from fairrec.logs.columns.frames import from_arrow
 from fairrec.logs.columns.names import LOG, key
 from fairrec.logs.files.cells import infer_numbers
 from fairrec.logs.files.header import check_width
+from fairrec.logs.files.parquet_size import read_within_limit
 from fairrec.logs.files.request import ReadRequest
 from fairrec.logs.notes import cause
 
@@ -47,7 +49,7 @@ def read_parquet(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
     with _complaining():
         source = pq.ParquetFile(file, pre_buffer=False)
         _check_rows(source.metadata.num_rows)
-        return from_arrow(_table(source, range(source.num_row_groups), {}, request))
+        return from_arrow(_table(file, range(source.num_row_groups), {}, request))
 
 
 def read_folder(folder: Path, request: ReadRequest) -> pd.DataFrame:
@@ -94,10 +96,11 @@ def read_parts(parts: list[RowGroups], request: ReadRequest) -> pd.DataFrame:
     tables = []
     for part in parts:
         with _complaining(part.place), part.path.open("rb") as file:
-            source = pq.ParquetFile(file, pre_buffer=False)
-            tables.append(_table(source, part.groups, part.partition, request))
+            tables.append(_table(file, part.groups, part.partition, request))
     try:
         frame = from_arrow(pa.concat_tables(tables, promote_options="permissive"))
+    except MemoryError:
+        raise
     except pa.ArrowException as error:
         raise LogError(f"The folder's files disagree on a column's type: {error}") from None
     keys = {name: None for part in parts for name in part.partition}
@@ -141,9 +144,11 @@ def _complaining(place: str = "") -> Iterator[None]:
     """Turn whatever Arrow says of a bad file into our own error."""
     try:
         yield
-    except (FairrecError, PermissionError):
+    except (FairrecError, PermissionError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
+        if re.search("out of memory|bad_alloc|cannot allocate", str(error), re.IGNORECASE):
+            raise MemoryError from None
         raise LogError(
             f"{place}The Parquet file is damaged or cut short ({cause(error)})."
         ) from None
@@ -162,14 +167,14 @@ def _group_sizes(source: pq.ParquetFile) -> list[int]:
 
 
 def _table(
-    source: pq.ParquetFile, groups: range, partition: dict[str, str], request: ReadRequest
+    file: IO[bytes], groups: range, partition: dict[str, str], request: ReadRequest
 ) -> pa.Table:
+    source = pq.ParquetFile(file, pre_buffer=False)
     names = [n for n in source.schema_arrow.names if not n.startswith("__index_level_")]
     check_width(len(names))
     wanted = _wanted(names, list(partition), request)
     request.reading.unread = [name for name in names if name not in wanted]
-    table = source.read_row_groups(groups, wanted, use_threads=False)
-    table.validate(full=True)
+    table = read_within_limit(file, source, groups, wanted)
     sizes = _group_sizes(source)
     if len(table) != sum(sizes[groups.start : groups.stop]):
         raise ValueError("it holds another number of rows than it says")

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 
@@ -17,7 +17,7 @@ from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs import _limits
 from fairrec.logs.notes import Reading, cause
 
-_STREAMS: dict[tuple[bytes, ...], tuple[str, Callable[[Any], Any]]] = {
+_STREAMS: dict[tuple[bytes, ...], tuple[str, Callable[[IO[bytes]], io.BufferedIOBase]]] = {
     (b"\x1f\x8b",): ("gzip", gzip.open),
     tuple(b"BZh%d1AY" % level for level in range(1, 10)): ("bzip2", bz2.open),
     (b"\xfd7zXZ\x00",): ("xz", lzma.open),
@@ -46,7 +46,7 @@ def unpacked(file: IO[bytes], reading: Reading) -> IO[bytes]:
                 file = _drained(archive.open(member), None, size)
             else:
                 return file
-        except (LogError, TooLargeError):
+        except (LogError, TooLargeError, MemoryError):
             raise
         except (*_DAMAGE, ValueError, NotImplementedError) as error:
             packing = stream[0] if stream else "zip"
@@ -63,7 +63,9 @@ def peek(file: IO[bytes], size: int = 512) -> bytes:
     return start
 
 
-def _drained(stream: Any, packed: IO[bytes] | None, size: int) -> io.BytesIO:
+def _drained(
+    stream: io.BufferedIOBase | IO[bytes], packed: IO[bytes] | None, size: int
+) -> io.BytesIO:
     content = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         content.write(chunk)

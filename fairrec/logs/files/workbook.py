@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice, zip_longest
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
@@ -18,6 +18,11 @@ from fairrec.logs.files.header import HEAD_ROWS, check_width, column_names, find
 from fairrec.logs.files.request import ReadRequest
 from fairrec.logs.notes import cause
 from fairrec.logs.values.numbers import spelled
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _LAST_ROW = 1 << 20
 
@@ -48,7 +53,7 @@ def read_workbook(file: IO[bytes], request: ReadRequest) -> pd.DataFrame:
     return tidy(table, header, request)
 
 
-def _sheet(book: Any, request: ReadRequest) -> Any:
+def _sheet(book: "Workbook", request: ReadRequest) -> "Worksheet":
     """Return the sheet asked for, or the only one that fits."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if request.sheet is not None:
@@ -73,15 +78,15 @@ def _sheet(book: Any, request: ReadRequest) -> Any:
 def _fit(rows: list[list[str]], request: ReadRequest) -> tuple[bool, int]:
     """Rank a sheet: one that names columns of the other kind of table fits less well."""
     start, names = named_row(rows, request)
-    other = CATALOGUE if request.schema is LOG else LOG
+    other = CATALOGUE if request.schema == LOG else LOG
     foreign = sum(other.knows(name) and not request.expects(name) for name in rows[start])
-    if request.schema is LOG:
+    if request.schema == LOG:
         signs = ("impression_id", "click", "rating", "quantity", "slate", "user_id")
         return names > 0, any(LOG.has(rows[start], standard) for standard in signs)
     return names > 0, -foreign
 
 
-def _rows(sheet: Any, request: ReadRequest) -> Iterator[list[str]]:
+def _rows(sheet: "Worksheet", request: ReadRequest) -> Iterator[list[str]]:
     """Yield the rows that are not empty, without the empty cells at their ends."""
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
@@ -94,7 +99,7 @@ def _rows(sheet: Any, request: ReadRequest) -> Iterator[list[str]]:
             yield row
 
 
-def _text(cell: Any, decimal: str) -> str:
+def _text(cell: "Cell", decimal: str) -> str:
     value = cell.value
     if value is None:
         return ""

@@ -1,12 +1,10 @@
 """Tables written as CSV in which text stays text."""
 
 import os
-import tempfile
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from fairrec._core.files import write_atomically
 from fairrec.logs.values.text import TEXT
 
 # A spreadsheet runs a cell that starts with one of these, unless it is simply a number.
@@ -29,15 +27,11 @@ def write_csv(
     header = _guarded(pd.Series(table.columns, dtype=object)).tolist()
     text = safe.to_csv(index=False, header=header, lineterminator="\r\n")
     if path is not None:
-        target = Path(path)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
-            draft = Path(folder, "table")
-            draft.write_bytes(text.encode())
-            draft.replace(target)
+        write_atomically(path, text.encode())
     return text
 
 
-def _guarded(column: pd.Series) -> Any:
+def _guarded(column: pd.Series) -> pd.api.extensions.ExtensionArray:
     if column.dtype.kind != "O":
         return column.array
     text = column.astype(TEXT)

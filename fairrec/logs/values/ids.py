@@ -1,22 +1,19 @@
 """Ids and their positions. The id 7 and the id "7" are the same; "007" is another."""
 
-import numbers
-import re
-import unicodedata
-import uuid
 from collections.abc import Iterable
 from contextlib import suppress
-from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fairrec._core.ids import loose_text, plain_id
 from fairrec._core.text import counted, quoted, some
+from fairrec._core.types import Id
 from fairrec.exceptions import LogError
+from fairrec.logs.values.cells import BadCellsError, where
 from fairrec.logs.values.text import TEXT
 
 
@@ -29,7 +26,7 @@ class Ids:
         The ids, in the caller's own type.
     """
 
-    def __init__(self, ids: Iterable[Any]) -> None:
+    def __init__(self, ids: Iterable[object]) -> None:
         self.index = ids if isinstance(ids, pd.Index) else pd.Index(_series(ids))
 
     def __len__(self) -> int:
@@ -56,21 +53,21 @@ class Ids:
         """Return two ids that differ only in zeros, case, spaces or accents, if any do."""
         seen: dict[str, str] = {}
         for text in () if self.index.dtype.kind in "iu" else self.text.tolist():
-            if (first := seen.setdefault(_loosely(text), text)) != text:
+            if (first := seen.setdefault(loose_text(text), text)) != text:
                 return first, text
         return None
 
-    def take(self, positions: Iterable[int]) -> list[Any]:
+    def take(self, positions: Iterable[int]) -> list[Id]:
         """Return the ids at these positions as plain Python values."""
         return self.index[np.fromiter(positions, np.intp)].tolist()
 
-    def positions(self, ids: Iterable[Any]) -> np.ndarray:
+    def positions(self, ids: Iterable[object]) -> np.ndarray:
         """Return the position of each id, or -1 for one that is unknown or missing."""
         codes, distinct = pd.factorize(clean_ids(_series(ids), "item_id"))
         return np.append(self.text.get_indexer(_as_text(_plain(distinct))), -1)[codes]
 
     def join(
-        self, ids: Iterable[Any], *, ours: str = "the catalogue", theirs: str = "the log"
+        self, ids: Iterable[object], *, ours: str = "the catalogue", theirs: str = "the log"
     ) -> np.ndarray:
         """Like `positions`, but refuse ids that differ only in spelling, or have none in common."""
         wanted = _series(ids)
@@ -79,8 +76,8 @@ class Ids:
         if lost.empty:
             return places
         spare = np.setdiff1d(np.arange(len(self)), places)
-        loose = {_loosely(self.text[i]): i for i in spare}
-        near = [(id_, loose[key]) for id_ in lost if (key := _loosely(str(id_))) in loose]
+        loose = {loose_text(self.text[i]): i for i in spare}
+        near = [(id_, loose[key]) for id_ in lost if (key := loose_text(str(id_))) in loose]
         if near:
             id_, place = near[0]
             raise LogError(
@@ -117,7 +114,7 @@ def clean_ids(column: pd.Series, name: str) -> pd.Series:
     """
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        labels = clean_ids(pd.Series(dtype.categories), name)
+        labels = clean_ids(_series(dtype.categories), name)
         codes = column.cat.codes.to_numpy()
         if labels.dtype.kind in "iu" and (codes < 0).any():
             labels = labels.convert_dtypes()
@@ -127,6 +124,7 @@ def clean_ids(column: pd.Series, name: str) -> pd.Series:
     if dtype.kind == "f":
         return _whole(column, name)
     if isinstance(dtype, pd.StringDtype):
+        column = column if dtype == TEXT else column.astype(TEXT)
         if _is_solid(column):
             return column
         blank = (column == "") | column.str.isspace()
@@ -146,8 +144,6 @@ def clean_ids(column: pd.Series, name: str) -> pd.Series:
 
 def _is_solid(column: pd.Series) -> bool:
     """Say, from Arrow's buffers alone, whether every cell is filled, in ASCII with no space."""
-    if column.dtype.storage != "pyarrow":
-        return False
     cells = pa.table({"id": column.array})["id"]
     for chunk in cells.chunks:
         content = np.frombuffer(chunk.buffers()[2] or b"", np.int8)
@@ -162,53 +158,47 @@ def _whole(column: pd.Series, name: str) -> pd.Series:
     exact = 2.0**24 if column.dtype.itemsize <= 4 else 2.0**53
     wrong = ~missing & ((np.abs(values) >= exact) | (values != np.floor(values)))
     if wrong.any():
-        raise _not_an_id(values[wrong.argmax()], name)
+        raise BadCellsError(_not_an_id(values[wrong.argmax()], name, f" {where(wrong)}"), wrong)
     whole = np.where(missing, 0, values).astype(np.int64)
     ids = pd.arrays.IntegerArray(whole, missing) if missing.any() else whole
     return pd.Series(ids, column.index, name=column.name)
 
 
-def _one_id(value: Any, name: str) -> int | str | None:
-    if isinstance(value, str) and not re.search("[\ud800-\udfff]", value):
-        return str(value) if value.strip() else None
-    if isinstance(value, uuid.UUID):
-        return str(value)
-    if isinstance(value, bytes):
-        try:
-            return value.decode() or None
-        except UnicodeDecodeError:
-            return value.hex()
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        return int(value)
-    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
-        return int(value)
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    raise _not_an_id(value, name)
+def _one_id(value: object, name: str) -> Id | None:
+    try:
+        return plain_id(value, name)
+    except LogError:
+        raise LogError(_not_an_id(value, name)) from None
 
 
-def _not_an_id(value: Any, name: str) -> LogError:
+def _not_an_id(value: object, name: str, place: str = "") -> str:
     if isinstance(value, float) and value.is_integer():
-        return LogError(
-            f"Column {quoted(name)} holds ids as floating-point numbers too long to be exact, "
-            f"such as {quoted(value)}, so their last digits are lost. Export them as text."
+        return (
+            f"Column {quoted(name)} holds ids as floating-point numbers too long to be exact, such "
+            f"as {quoted(value)}{place}, so their last digits are lost. Export them as text."
         )
-    return LogError(
-        f"Column {quoted(name)} holds {quoted(value)}; an id must be text or a whole number."
+    return (
+        f"Column {quoted(name)} holds {quoted(value)}{place}; an id must be text or a whole number."
     )
 
 
-def _series(ids: Iterable[Any]) -> pd.Series:
+def _series(ids: Iterable[object]) -> pd.Series:
     """Return ids as a Series without letting long integers pass through floats."""
     if isinstance(ids, pd.Series | pd.Index | np.ndarray):
-        return pd.Series(ids).reset_index(drop=True)
+        return pd.Series(ids, dtype=object if ids.dtype == object else None).reset_index(drop=True)
     values = pd.Series(list(ids), dtype=object)
     held = pd.api.types.infer_dtype(values, skipna=False)
-    return values.infer_objects() if held in ("integer", "string") else values
+    if held == "string":
+        with suppress(UnicodeError):
+            return values.astype(TEXT)
+    if held == "integer":
+        with suppress(OverflowError):  # pandas 2 tries floats for integers past 64 bits.
+            return values.infer_objects()
+    return values
 
 
 def _plain(distinct: pd.Index) -> pd.Index:
-    """Return distinct ids in a NumPy integer type or pandas' default text type, if they fit."""
+    """Return distinct ids in a NumPy integer type or as `TEXT`, if they fit."""
     if distinct.dtype.kind in "iu":
         values = distinct.to_numpy(np.uint64 if distinct.dtype.kind == "u" else np.int64)
         return pd.Index(values.astype(np.int64) if values.max(initial=0) < 2**63 else values)
@@ -229,9 +219,3 @@ def _natural_order(text: pd.Index) -> np.ndarray:
         order = order[digits[order].argsort(kind="stable")]
         order = order[np.argsort(digits.str.len().to_numpy()[order], kind="stable")]
     return order
-
-
-def _loosely(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).strip().casefold()
-    number = re.fullmatch(r"([0-9]++)(\.0*)?", text)
-    return number[1].lstrip("0") if number else text

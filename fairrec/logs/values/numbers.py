@@ -1,10 +1,8 @@
 """Numbers and clicks, however they are spelled."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +12,13 @@ import pyarrow.compute as pc
 from fairrec._core.text import quoted
 from fairrec.exceptions import LogError
 from fairrec.logs.notes import Reading
+from fairrec.logs.values.cells import BadCellsError, require, where
 from fairrec.logs.values.text import TEXT
 
 # Only for columns of numbers and dates: as an id, each of these is an id like any other.
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "\\n", "-", "–")
+# How many rows are looked at to tell what a column holds.
+SAMPLE_ROWS = 10_000
 _TRUTH = {
     **dict.fromkeys(("true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "sí", "si"), "1"),
     **dict.fromkeys(("false", "f", "no", "n", "falsch", "nein", "faux", "non"), "0"),
@@ -52,7 +53,7 @@ def to_numbers(
         values = plain
     else:
         codes, cells = distinct_text(column, name, reading)
-        parsed = _parse(cells, name, reading or Reading(), counts, lambda i: where(codes == i))
+        parsed = _parse(cells, name, reading or Reading(), counts, codes)
         values = np.append(parsed, np.nan)[codes]
     require(~np.isinf(values), column, name, "a finite number")
     return values
@@ -85,6 +86,22 @@ def compact_numbers(
     return pd.Series(values.astype(np.int64) if whole else values, column.index, copy=False)
 
 
+def sampled_numbers(column: pd.Series, reading: Reading | None = None) -> np.ndarray | None:
+    """Return a column's first cells as numbers, NaN where empty; or None if they are not."""
+    lenient = Reading(decimal=(reading and reading.decimal) or ".")
+    try:
+        # A few cells rule out most columns, at a small part of the cost.
+        to_numbers(column.iloc[:20], "", lenient)
+        values = to_numbers(column.iloc[:SAMPLE_ROWS], "", lenient)
+    except LogError:
+        return None
+    return None if np.isnan(values).all() else values
+
+
+def are_flags(values: np.ndarray | None) -> bool:
+    return values is not None and bool((np.isin(values, (0, 1)) | np.isnan(values)).all())
+
+
 def distinct_text(
     column: pd.Series, name: str, reading: Reading | None = None
 ) -> tuple[np.ndarray, pd.Series]:
@@ -93,7 +110,7 @@ def distinct_text(
         codes, distinct = pd.factorize(column)
     except (TypeError, pa.ArrowException):
         raise LogError(f"Column {quoted(name)} holds lists or records, not values.") from None
-    cells = pd.Series(distinct)
+    cells = pd.Series(distinct, dtype=distinct.dtype)
     if cells.dtype == object:
         mark = (reading and reading.decimal) or "."
         cells = pd.Series([spelled(value, mark) for value in cells], dtype=object)
@@ -114,21 +131,6 @@ def spelled(value: object, decimal: str) -> str:
     if isinstance(value, Decimal) or (isinstance(value, float) and not value.is_integer()):
         return re.sub(r"(\.[0-9]{3})$", r"\g<1>0", str(value)).replace(".", decimal)
     return str(int(value) if isinstance(value, float) else value)
-
-
-def require(holds: np.ndarray, column: pd.Series, name: str, needed: str, fix: str = "") -> None:
-    """Refuse the first cell for which `holds` is false."""
-    if not holds.all():
-        cell = column.iloc[int(holds.argmin())]
-        raise LogError(
-            f"Column {quoted(name)} holds {quoted(cell)} {where(~holds)}, where it needs "
-            f"{needed}. {fix}".strip()
-        )
-
-
-def where(wrong: np.ndarray) -> str:
-    others = int(wrong.sum()) - 1
-    return f"in data row {int(wrong.argmax()) + 1:,}" + (f" (and {others:,} more)" * (others > 0))
 
 
 def proven_decimal(cells: pd.Series) -> str | None:
@@ -155,8 +157,9 @@ def _bare(cells: pd.Series) -> pd.Series:
 
 
 def _parse(
-    cells: pd.Series, name: str, reading: Reading, counts: bool, row: Callable[[int], str]
+    cells: pd.Series, name: str, reading: Reading, counts: bool, codes: np.ndarray
 ) -> np.ndarray:
+    """Return the distinct `cells` as numbers. `codes` gives each row's cell."""
     values = np.full(len(cells), np.nan)
     lower = cells.str.lower()
     written = cells[~lower.isin(MISSING)]
@@ -173,13 +176,17 @@ def _parse(
     text = _bare(written.mask(lower.isin(_TRUTH), lower[lower.isin(_TRUTH)].map(_TRUTH)))
     fits = {".": text.str.fullmatch(_POINT), ",": text.str.fullmatch(_COMMA)}
 
-    def cell(wrong: pd.Series) -> str:
-        return f"{quoted(written[wrong.idxmax()])} {row(wrong.idxmax())}"
+    def rows(wrong: pd.Series) -> np.ndarray:
+        return np.isin(codes, wrong.index[wrong])
 
-    if not (fits["."] | fits[","]).all():
-        raise LogError(
-            f"Column {quoted(name)} holds {cell(~(fits['.'] | fits[',']))}, which is neither a "
-            "number nor true/false or yes/no."
+    def cell(wrong: pd.Series) -> str:
+        return f"{quoted(written[wrong.idxmax()])} {where(rows(wrong))}"
+
+    if (neither := ~(fits["."] | fits[","])).any():
+        raise BadCellsError(
+            f"Column {quoted(name)} holds {cell(neither)}, which is neither a number nor "
+            "true/false or yes/no.",
+            rows(neither),
         )
     possible = [mark for mark in fits if fits[mark].all()]
     if not possible:
@@ -208,5 +215,5 @@ def _parse(
     return values
 
 
-def _floats(text: Any) -> np.ndarray:
+def _floats(text: pd.Series | pd.api.extensions.ExtensionArray) -> np.ndarray:
     return np.asarray(pc.cast(pa.array(text, pa.large_string()), pa.float64()))

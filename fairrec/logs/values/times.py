@@ -1,4 +1,4 @@
-"""Timestamps, as epochs or in their usual spellings. Day and month are never guessed."""
+"""Timestamps, from epochs, digits or written dates; and the window of time that counts."""
 
 import datetime
 import numbers
@@ -14,63 +14,92 @@ import pyarrow.compute as pc
 from fairrec._core.text import quoted
 from fairrec.exceptions import LogError, ParameterError
 from fairrec.logs.notes import Reading
-from fairrec.logs.values.numbers import MISSING, distinct_text, where
-from fairrec.logs.values.text import TEXT
+from fairrec.logs.values.cells import BadCellsError, where
+from fairrec.logs.values.dates import from_text
+from fairrec.logs.values.numbers import MISSING, distinct_text
 
 Moment: TypeAlias = str | float | datetime.date | np.datetime64
 Duration: TypeAlias = str | float | datetime.timedelta | np.timedelta64
 
-_UTC = "datetime64[us, UTC]"
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    name: str(number)
-    for number, month in enumerate(_MONTHS.split(), 1)
-    for name in (month, month[:3], month[:4])
-}
-_SPELLED = (
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-    r"(?P<a>[0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 年]+"
-    r"(?P<b>[0-9]{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., 月]+(?P<c>[0-9]{1,4})[.日]?"
-    r"(?:(?:t|,? +(?:at )?|:)(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{2})"
-    r"(?:[:.](?P<second>[0-9]{2}(?:[.,][0-9]+)?))? ?(?:(?P<half>[ap])\.?m\.?)?)?"
-    r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?$"
+_NEVER = np.datetime64("NaT", "us")
+_EPOCHS = {"": 1, "milli": 1e3, "micro": 1e6, "nano": 1e9}
+_NO_EPOCH = "not seconds, milliseconds, microseconds or nanoseconds since 1970"
+# The largest times of 32 and 64 bits, the end of the year 9999, and all nines.
+_LAST_MOMENTS = (
+    *(2**31 - 1, 2**32 - 1, 2.0**63, 99991231, 99991231235959),
+    *(253402300799, 253402300799000, 253402300799999, 253402214400, 253402214400000),
+    *(10**digits - 1 for digits in (8, 10, 13, 14)),
 )
-# ISO 8601 without separators, and C's order, which puts the year last.
-_REWRITES = (
-    (r"^([0-9]{4})([0-9]{2})([0-9]{2})t([0-9]{2})([0-9]{2})([0-9]{2})", r"\1-\2-\3t\4:\5:\6"),
-    (r"^([a-z]{3} [a-z]{3} +[0-9]{1,2}) ([0-9]{2}:.*) ([0-9]{4})$", r"\1 \3 \2"),
+# Dates without separators, and the numbers that each can be. Read as epochs, these numbers would
+# be before 1983 or after 2033, where no log is.
+_DIGITS = (
+    ("%Y%m%d", 19e6, 21e6),
+    ("%Y%m%d%H", 20e8, 21e8),
+    ("%Y%m%d%H%M", 19e10, 21e10),
+    ("%Y%m%d%H%M%S", 19e12, 21e12),
+    ("%y%m%d%H%M", 20e8, 40e8),
+    ("%y%m%d%H%M%S", 10e10, 40e10),
 )
 
 
 def to_times(column: pd.Series, name: str, reading: Reading) -> pd.Series:
-    """Return a column as UTC timestamps. A time without a zone is taken to be UTC."""
+    """Return a column as UTC timestamps. A time without a zone is taken to be UTC.
+
+    A placeholder for an unknown time, such as 0 or 9999-12-31, becomes a missing one.
+    """
     if column.dtype.kind == "M":
         if not isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
             column = pd.to_datetime(column.astype(object), utc=True)
-        zoned = column.dt.tz_convert if column.dt.tz else column.dt.tz_localize
-        return zoned("UTC").astype(_UTC)
-    if column.dtype.kind in "iuf":
+        moments = (column.dt.tz_convert(None) if column.dt.tz else column).to_numpy("M8[us]")
+    elif column.dtype.kind in "iuf":
         moments = _from_numbers(column.to_numpy(float, na_value=np.nan), name, reading)
     elif (iso := _from_iso(column)) is not None:
         moments = iso
     else:
-        codes, cells = distinct_text(column, name)
-        cells = cells.str.normalize("NFKC").str.lower()
-        written = cells[~cells.isin(MISSING)]
-        parsed = np.full(len(cells) + 1, np.datetime64("NaT", "us"))
-        if written.str.fullmatch(r"[0-9]+([.,][0-9]*)?(e\+?[0-9]+)?").all():
-            numbers = written.str.replace(",", ".").astype(float).to_numpy()
-            parsed[written.index] = _from_numbers(numbers, name, reading)
-        else:
-            parsed[written.index] = _from_text(written, name, reading)
-        wrong = np.isin(codes, written.index[np.isnat(parsed[written.index])])
-        if wrong.any():
-            raise LogError(
-                f"Column {quoted(name)} holds {quoted(column.iloc[wrong.argmax()])} "
-                f"{where(wrong)}, which is not a date. Write it as 2024-01-31 14:30:00."
-            )
-        moments = parsed[codes]
+        moments = _from_cells(column, name, reading)
+    if (unknown := _placeholders(moments)).any():
+        reading.tally(
+            f"Took {{cell}} of column {quoted(name)} for an unknown time. The first is "
+            f"{quoted(column.iloc[int(unknown.argmax())])}, in data row {unknown.argmax() + 1:,}.",
+            cell=unknown.sum(),
+        )
+        moments = np.where(unknown, _NEVER, moments)
     return pd.Series(moments, column.index, copy=False).dt.tz_localize("UTC")
+
+
+def _placeholders(moments: np.ndarray) -> np.ndarray:
+    """Mark the dates that databases store for "unknown" and "never", among ordinary dates."""
+    early, late = moments < np.datetime64("1970-01-02"), moments >= np.datetime64("2200-01-01")
+    odd = early | late
+    if odd.any():
+        # Between these two lie real dates, if rare ones.
+        odd &= ~((moments >= np.datetime64("1901-12-15")) & (moments < np.datetime64("1969-12-31")))
+        odd &= (moments[~odd] > np.datetime64("1973-01-01")).any()
+    return odd
+
+
+def _from_cells(column: pd.Series, name: str, reading: Reading) -> np.ndarray:
+    codes, cells = distinct_text(column, name)
+    cells = cells.str.normalize("NFKC").str.lower()
+    written = cells[~cells.isin(MISSING)]
+    numeric = written.str.fullmatch(r"-?[0-9]+([.,][0-9]*)?(e\+?[0-9]+)?")
+    if numeric.all() or numeric.mean() > 0.5:
+        numbers = np.full(len(cells) + 1, np.nan)
+        numbers[written.index[numeric]] = written[numeric].str.replace(",", ".").astype(float)
+        moments = _from_numbers(numbers[codes], name, reading)
+    else:
+        zero = written.str.fullmatch(r"-1|0[-0/.: t]*z?")
+        parsed = np.full(len(cells) + 1, _NEVER)
+        parsed[written.index[zero]] = np.datetime64(0, "us")
+        parsed[written.index[~zero]] = from_text(written[~zero], name, reading)
+        moments = parsed[codes]
+    if (wrong := np.isnat(moments) & np.isin(codes, written.index)).any():
+        raise BadCellsError(
+            f"Column {quoted(name)} holds {quoted(column.iloc[wrong.argmax()])} {where(wrong)}, "
+            "which is not a date. Write it as 2024-01-31 14:30:00.",
+            wrong,
+        )
+    return moments
 
 
 def _from_iso(column: pd.Series) -> np.ndarray | None:
@@ -86,90 +115,52 @@ def _from_iso(column: pd.Series) -> np.ndarray | None:
 
 
 def _from_numbers(values: np.ndarray, name: str, reading: Reading) -> np.ndarray:
-    if np.isnan(values).all():
-        return np.full(len(values), np.datetime64("NaT", "us"))
-    low, high = np.nanmin(values), np.nanmax(values)
-    for digits, pattern in ((1, "%Y%m%d"), (1e6, "%Y%m%d%H%M%S")):
-        if low >= 19000101 * digits and high < 21000101 * digits:
-            codes, distinct = pd.factorize(values)
-            days = pd.to_datetime(distinct.astype(int).astype(str), format=pattern, errors="coerce")
-            if not days.hasnans:
-                return np.append(days.as_unit("us"), np.datetime64("NaT", "us"))[codes]
-    # From 1973 to 2286 the four units do not overlap.
-    for unit, scale in (("", 1), ("milli", 1e3), ("micro", 1e6), ("nano", 1e9)):
-        if low >= 1e8 * scale and high < 1e10 * scale:
-            reading.note(f"Column {quoted(name)} was read as {unit}seconds since 1970.")
-            return np.round(values * (1e6 / scale)).astype("datetime64[us]")
-    raise LogError(
-        f"Column {quoted(name)} holds numbers from {low:.15g} to {high:.15g}, which are not "
-        "seconds, milliseconds, microseconds or nanoseconds since 1970. Write them as dates"
-        + (", not as a spreadsheet's day numbers." if low > 20_000 and high < 80_000 else ".")
-    )
-
-
-def _from_text(cells: pd.Series, name: str, reading: Reading) -> np.ndarray:
-    """Return the moments that these cells spell, with NaT for any that spells none."""
-    text = pa.array(cells, pa.large_string())
-    for pattern, usual in _REWRITES:
-        text = pc.replace_substring_regex(text, pattern, usual)
-    found = pc.extract_regex(text, _SPELLED)
-    parts = {
-        field.name: pd.Series(pd.array(pc.struct_field(found, field.name), dtype=TEXT))
-        for field in found.type
-    }
-
-    def number(part: str, default: float = np.nan) -> np.ndarray:
-        codes, distinct = pd.factorize(parts[part])
-        digits = [_MONTH_NUMBERS.get(cell, cell).replace(",", ".") or default for cell in distinct]
-        return np.append(pd.to_numeric(digits, errors="coerce"), np.nan)[codes]
-
-    a, b, c = number("a"), number("b"), number("c")
-    a_named, b_named = (parts[part].str.isalpha().to_numpy() for part in "ab")
-    year_first = (parts["a"].str.len() == 4).to_numpy() & ~a_named
-    doubtful = ~year_first & ~a_named & ~b_named & ~np.isnan(a)
-    day_first = b_named.copy()
-    if doubtful.any():
-        day_first[doubtful] = _day_first(a[doubtful], b[doubtful], cells[doubtful], name, reading)
-    year = np.where(year_first, a, np.where(c < 69, c + 2000, np.where(c < 100, c + 1900, c)))
-    month = np.where(year_first | day_first, b, a)
-    day = np.where(year_first, c, np.where(day_first, a, b))
-    hour, minute, second = number("hour", 0), number("minute", 0), number("second", 0)
-    half = parts["half"].to_numpy(object)
-    valid = (hour < 24) & (minute < 60) & (second < 61) & (month >= 1) & (month <= 12)
-    valid &= (year >= 1000) & (day >= 1) & ((half == "") | (hour <= 12))
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    offset = np.where(parts["sign"] == "-", -60, 60) * (
-        60 * number("hours", 0) + number("minutes", 0)
-    )
-    months = np.where(valid, 12 * (year - 1970) + month - 1, np.nan).astype("datetime64[M]")
-    days = months + (day - 1).astype("timedelta64[D]")
-    days[days.astype("datetime64[M]") != months] = np.datetime64("NaT")
-    seconds = 3600 * hour + 60 * minute + second - offset
-    return days + np.round(1e6 * seconds).astype("timedelta64[us]")
-
-
-def _day_first(a: np.ndarray, b: np.ndarray, cells: pd.Series, name: str, reading: Reading) -> bool:
-    if reading.date_order:
-        return reading.date_order == "dmy"
-    # With a two-digit year, 24/01/31 could also begin with the year.
-    short = ~cells.str.match(r"\D*[0-9]+\D+[0-9]+\D+[0-9]{4}").to_numpy()
-    proves_day, proves_month = (a > 12) & ~short, b > 12
-    if proves_day.any() and proves_month.any():
-        raise LogError(
-            f"Column {quoted(name)} has the day first in {quoted(cells[proves_day].iloc[0])} but "
-            f"the month first in {quoted(cells[proves_month].iloc[0])}."
+    moments = np.full(len(values), _NEVER)
+    unknown = (values <= 0) | np.isin(values, _LAST_MOMENTS)
+    known = ~unknown & ~np.isnan(values)
+    if not known.any():
+        return moments
+    moments[unknown] = np.datetime64(0, "us")
+    numbers = values[known]
+    typical = np.quantile(numbers[:: 1 + len(numbers) // 1000], 0.5, method="lower")
+    if (dates := _from_digits(numbers, typical)) is not None:
+        moments[known], needed = dates, "a date written in digits"
+    else:
+        # From 1973 to 2286 the four units do not overlap.
+        units = [(unit, scale) for unit, scale in _EPOCHS.items() if 1e8 <= typical / scale < 1e10]
+        if not units:
+            days = 20_000 < typical < 80_000
+            raise LogError(
+                f"Column {quoted(name)} holds numbers from {numbers.min():.15g} to "
+                f"{numbers.max():.15g}, which are {_NO_EPOCH}. Write them as dates"
+                + (", not as a spreadsheet's day numbers." if days else ".")
+            )
+        [(unit, scale)] = units
+        fits = (numbers >= 1e8 * scale) & (numbers < 1e10 * scale)
+        moments[known] = np.round(np.where(fits, numbers, np.nan) * (1e6 / scale)).astype("M8[us]")
+        reading.note(f"Column {quoted(name)} was read as {unit}seconds since 1970.")
+        needed = f"{unit}seconds since 1970"
+    if (wrong := known & np.isnat(moments)).any():
+        raise BadCellsError(
+            f"Column {quoted(name)} holds {values[wrong.argmax()]:.15g} {where(wrong)} among cells "
+            f"that are {needed}. As a whole it is {_NO_EPOCH}, nor dates.",
+            wrong,
         )
-    if not proves_day.any() and not proves_month.any():
-        raise LogError(
-            f"Column {quoted(name)} holds dates such as {quoted(cells.iloc[0])}, which do not "
-            "show whether the day or the month comes first. Say which with --date-order dmy or "
-            "--date-order mdy (in Python, date_order= when reading the file)."
-        )
-    first, proof = ("day", proves_day) if proves_day.any() else ("month", proves_month)
-    reading.note(
-        f"Column {quoted(name)} has the {first} first, as {quoted(cells[proof].iloc[0])} shows."
-    )
-    return first == "day"
+    return moments
+
+
+def _from_digits(numbers: np.ndarray, typical: float) -> np.ndarray | None:
+    """Return the moments that numbers such as 2024013114 spell, if nearly all of them do."""
+    for pattern, low, high in _DIGITS:
+        if low <= typical < high:
+            codes, distinct = pd.factorize(numbers)
+            # strptime would take too few digits for a shorter month or day.
+            fits = (distinct % 1 == 0) & (np.floor(np.log10(distinct)) == int(np.log10(low)))
+            text = np.where(fits, distinct, 0).astype(np.int64).astype(str)
+            dates = pd.to_datetime(text, format=pattern, errors="coerce").to_numpy("M8[us]")[codes]
+            if np.isnat(dates).mean() <= 0.2:
+                return dates
+    return None
 
 
 @dataclass(frozen=True)

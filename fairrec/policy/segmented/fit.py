@@ -10,11 +10,12 @@ from sklearn.base import clone
 
 from fairrec.choice import ChoiceModel
 from fairrec.choice.segment import segment_model
+from fairrec.choice.settings import ChoiceSettings
 from fairrec.logs.checks.kinds import without_constant_click
-from fairrec.logs.cluster.log import AnyLog, is_spread, spread
+from fairrec.logs.cluster.log import AnyLog, standardised
 from fairrec.logs.columns.catalogue import check_catalogue
 from fairrec.logs.columns.frames import Frame
-from fairrec.logs.columns.standardise import standardise
+from fairrec.logs.notes import as_part
 from fairrec.logs.values.ids import Ids
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.segmented.division import Division
@@ -52,13 +53,13 @@ def fit_segments(
     log: AnyLog, items: Frame | None, settings: Settings, division: Division, workers: Workers
 ) -> SegmentFits:
     by, within = division.by, division.fairness == "within"
-    if is_spread(log):
-        log = spread(log, keep=[by, *(getattr(settings.choice_model, "features", None) or ())])
-    else:
-        log = standardise(log)
+    model = settings.choice_model
+    read = ChoiceSettings.of(model if isinstance(model, ChoiceModel) else ChoiceModel())
+    log = standardised(log, read.meanings, keep=[by, *read.features])
+    if isinstance(log, pd.DataFrame):
         encode_segments(log.head(0), by)  # A missing column should not wait for the pooled fit.
     pooled_model, pooled = fit_candidates(log, items, settings)
-    parts, shares = split(log, by, pooled_model)
+    parts, shares = split(as_part(log) if isinstance(log, pd.DataFrame) else log, by, pooled_model)
 
     context = _Context(
         model=segment_model(pooled_model),

@@ -13,6 +13,7 @@ from fairrec.logs.cluster import log as cluster_log
 from fairrec.logs.cluster import regroup
 from fairrec.logs.cluster.log import SpreadLog, read_spread, spread
 from tests.logs.cluster.support import assert_same_fit, partitioned
+from tests.logs.support import as_events
 
 SHOP = simulate_shop(15, 1_501, 4, position_bias=0.5, popularity=1, price_effect=-0.03)
 LOG = SHOP.log.assign(
@@ -201,3 +202,46 @@ def test_partitions_that_spell_a_column_differently_are_refused(column, first, s
     log = of_partitions(LOG[:100].assign(**{column: first}), LOG[100:].assign(**{column: second}))
     with pytest.raises(LogError, match=f"different ways.*{column}"):
         ChoiceModel().fit(log)
+
+
+@pytest.mark.filterwarnings("error::fairrec.exceptions.DataWarning")
+@pytest.mark.parametrize("dropped", ["impression_id", "user_id"])
+@pytest.mark.parametrize(
+    ("shown", "options"),
+    [("impression", {}), ("view", {"shown": "view", "chosen": {"buy": 2}})],
+    ids=["assumed", "named"],
+)
+def test_kinds_of_event_are_read_alike_though_a_partition_has_only_one(dropped, shown, options):
+    assert_same_fit(ChoiceModel(**options), as_events(LOG.drop(columns=dropped), "x", shown, "buy"))
+
+
+@pytest.mark.filterwarnings("ignore:.*rows could not be used")
+def test_the_options_for_rows_apply_on_the_workers(tmp_path, monkeypatch):
+    item = LOG["item_id"].iloc[0]
+    bad = LOG.assign(click=LOG["click"].mask(LOG.index == 4_000, 7))
+    assert_same_fit(ChoiceModel(drop_items=item, skip_bad_rows=True), bad)
+    assert_same_fit(ChoiceModel(drop_items=item), with_ids_clicked())
+    assert_same_fit(ChoiceModel(), LOG.assign(avail=LOG["click"] | (LOG.index % 3 > 0)))
+    ratings = LOG[["item_id"]].assign(rating=LOG.index % 6)
+    assert_same_fit(ChoiceModel(unrated=0), ratings)
+    monkeypatch.setattr(cluster_log, "PART_ROWS", 1_000)
+    events, path = as_events(LOG[["item_id", "click"]], "x", "view", "buy"), tmp_path / "log"
+    events.to_parquet(path, row_group_size=500)
+    options = {"chosen": {"view": 1, "buy": 5}, "drop_items": [item]}
+    assert_same_fit(ChoiceModel(), read_log(path, **options), read_spread(path, **options))
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"rating": [*[1, 3, 4, 5] * 50, 10]}, "holds 10 in 1 row of 201"),
+        ({"weight": 1 / 201}, "add up to 1,"),
+        ({"x": ["view"] * 200 + ["buy"]}, "whatever column 'x' says"),
+        ({"price": [1] * 200 + [9], "name": ["Mug"] * 200 + ["Postage"]}, "--drop-items a"),
+    ],
+)
+def test_doubts_about_the_whole_log_are_raised_once(columns, doubt):
+    log = pd.DataFrame({"item_id": ["b", "c"] * 100 + ["a"], **columns})
+    with pytest.warns(DataWarning, match=doubt) as caught:
+        ChoiceModel().fit(partitioned(log, 3))
+    assert len(caught) == 1
