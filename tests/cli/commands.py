@@ -13,9 +13,14 @@ from fairrec.cli import main
 FIT = ("fit", "log.csv", "--items", "items.csv", "-k", 3, "--no-track")
 
 
+def runner():
+    """Return a runner that keeps standard error apart, which click 8.1 does only when asked."""
+    return CliRunner(mix_stderr=False) if hasattr(CliRunner(), "mix_stderr") else CliRunner()
+
+
 def run(*arguments):
     """Run a command in this process. Anything that would print a traceback is raised."""
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    return runner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 def output(*arguments):

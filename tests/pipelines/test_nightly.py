@@ -9,14 +9,13 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 from fairrec import FairAssortmentPolicy, SegmentedPolicy
 from fairrec.tracking import registered_policy
 from fairrec.tracking.checks import CHECKS
 from fairrec.tracking.promotion import compare, replay
 from pipelines import nightly
-from tests.cli.commands import run
+from tests.cli.commands import run, runner
 from tests.tracking.support import new_store, segmented_policy, shop, single_policy
 
 pytestmark = pytest.mark.slow
@@ -35,7 +34,7 @@ def client(tmp_path_factory):
 
 def night(log, *more):
     log.to_parquet("log.parquet")
-    return CliRunner().invoke(nightly.main, ["log.parquet", *SETTINGS, *more])
+    return runner().invoke(nightly.main, ["log.parquet", *SETTINGS, *more])
 
 
 def in_service(client):
