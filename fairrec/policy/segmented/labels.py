@@ -1,20 +1,20 @@
 """Which segment each row of a log belongs to."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from fairrec._core.ids import id_text
+from fairrec._core.text import quoted
 from fairrec.exceptions import LogError, TooLargeError
 from fairrec.logs.checks.log import Log
 from fairrec.logs.columns.names import find_column
-from fairrec.logs.notes import quoted
 
 MAX_SEGMENTS = 10_000
 
 
-def encode_segments(frame: pd.DataFrame, by: str) -> tuple[list[Any], np.ndarray]:
+def encode_segments(frame: pd.DataFrame, by: str) -> tuple[list[Hashable], np.ndarray]:
     """Return the distinct values of a column, and each row's position among them (-1 if none).
 
     Values are told apart as serving routes them, by their text.
@@ -29,10 +29,10 @@ def encode_segments(frame: pd.DataFrame, by: str) -> tuple[list[Any], np.ndarray
     return values, np.append(places, -1)[codes]
 
 
-def merge_values(given: list[Any], by: str) -> tuple[list[Any], np.ndarray]:
+def merge_values(given: Sequence[object], by: str) -> tuple[list[Hashable], np.ndarray]:
     """Return the distinct values in order, as a file can hold them, and where each given one is."""
     texts = [id_text(value, by) for value in given]
-    values: dict[str, Any] = {}
+    values: dict[str, Hashable] = {}
     for text, value in zip(texts, given, strict=True):
         if text.strip():
             whole = isinstance(value, float) and value.is_integer()

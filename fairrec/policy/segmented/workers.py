@@ -3,10 +3,10 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
@@ -14,9 +14,19 @@ from sklearn.utils.parallel import Parallel, delayed
 from fairrec._core.text import counted, some
 from fairrec._core.threads import one_blas_thread
 from fairrec._core.warn import warn_caller
-from fairrec.exceptions import FairrecWarning, SolverError
+from fairrec.exceptions import SolverError
 from fairrec.logs.cluster.log import is_spread
 from fairrec.logs.cluster.shards import constant
+from fairrec.policy.segmented.caught import Caught, caught_warnings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Shared = TypeVar("Shared")
+Given = TypeVar("Given")
+Result = TypeVar("Result")
+Task = Callable[[Shared, Given], Result]
+Attempt = tuple[Result | Exception, Caught]
 
 _BATCHES_A_WORKER = 16
 
@@ -26,12 +36,12 @@ class Workers:
     """Runs tasks, and keeps each segment's failure and warnings from touching the others."""
 
     n_jobs: int | None
-    failed: dict[Any, Exception] = field(default_factory=dict)
-    warned: dict[type[Warning], dict[Any, str]] = field(default_factory=dict)
+    failed: dict[Hashable, Exception] = field(default_factory=dict)
+    warned: dict[type[Warning], dict[Hashable, str]] = field(default_factory=dict)
 
     def map(
-        self, task: Callable[[Any, Any], Any], shared: Any, inputs: Mapping[Any, Any]
-    ) -> dict[Any, Any]:
+        self, task: Task[Shared, Given, Result], shared: Shared, inputs: Mapping[Hashable, Given]
+    ) -> dict[Hashable, Result]:
         """Return ``task(shared, input)`` for each segment in which it succeeds."""
         # A segment too large for one worker is fitted from here, and summed on them all.
         here = {s: _attempt(task, shared, given) for s, given in inputs.items() if is_spread(given)}
@@ -63,54 +73,54 @@ class Workers:
             warn_caller(f"In {where}: {messages[segments[0]]}", category)
 
 
-def _client() -> Any:
+def _client() -> "Client | None":
     """Return the running Dask client, or None."""
     distributed = sys.modules.get("distributed")
     try:
-        client = distributed and distributed.Client.current()
+        client = None if distributed is None else distributed.Client.current()
     except ValueError:
         return None
     return client if client and client.status == "running" else None
 
 
-def _is_delayed(value: Any) -> bool:
+def _is_delayed(value: object) -> bool:
     return hasattr(value, "__dask_graph__")
 
 
-def _on_dask(task: Callable[[Any, Any], Any], shared: Any, inputs: list[Any]) -> Any:
+def _on_dask(
+    task: Task[Shared, Given, Result], shared: Shared, inputs: list[Given]
+) -> Sequence[list[Attempt[Result]]]:
     import dask
 
-    if any(map(_is_delayed, inputs)):  # Rows that are on the workers stay where they are.
-        batches = [[given] for given in inputs]
+    client = _client()
+    if client is None or any(map(_is_delayed, inputs)):
+        batches = [[given] for given in inputs]  # Rows that are on the workers stay where they are.
     else:
-        batches = [*map(constant, _batches(inputs, sum(_client().nthreads().values())))]
+        batches = [*map(constant, _batches(inputs, sum(client.nthreads().values())))]
     common = constant(shared)
     calls = [dask.delayed(_attempt_each)(task, common, batch) for batch in batches]
     with warnings.catch_warnings():
         # Data in the graph, unlike scattered data, survives the loss of a worker.
         warnings.filterwarnings("ignore", "Sending large graph")
-        # Warnings are caught for a whole process, so tasks may not share one between threads.
-        return dask.compute(*calls, scheduler=None if _client() else "synchronous")
+        return dask.compute(*calls, scheduler=None if client else "synchronous")
 
 
-def _batches(inputs: list[Any], n_workers: int) -> list[list[Any]]:
+def _batches(inputs: list[Given], n_workers: int) -> list[list[Given]]:
     """Group the inputs, since sending a task costs a fair part of what a small segment does."""
     size = math.ceil(len(inputs) / (_BATCHES_A_WORKER * max(n_workers, 1))) or 1
     return [inputs[at : at + size] for at in range(0, len(inputs), size)]
 
 
-def _attempt_each(task: Callable[[Any, Any], Any], shared: Any, inputs: list[Any]) -> list[Any]:
+def _attempt_each(
+    task: Task[Shared, Given, Result], shared: Shared, inputs: list[Given]
+) -> list[Attempt[Result]]:
     return [_attempt(task, shared, given) for given in inputs]
 
 
-def _attempt(
-    task: Callable[[Any, Any], Any], shared: Any, given: Any
-) -> tuple[Any, list[tuple[type[Warning], str]]]:
+def _attempt(task: Task[Shared, Given, Result], shared: Shared, given: Given) -> Attempt[Result]:
     # A segment's arrays are small: BLAS threads would only fight the other workers for cores.
-    with one_blas_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FairrecWarning)
+    with one_blas_thread(), caught_warnings() as caught:
         try:
-            result = task(shared, given)
+            return task(shared, given), caught
         except (ValueError, ArithmeticError, SolverError) as error:
-            result = error.with_traceback(None)
-    return result, [(warning.category, str(warning.message)) for warning in caught]
+            return error.with_traceback(None), caught

@@ -1,15 +1,18 @@
 import os
+import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from distributed import get_worker
+from distributed import Client, get_worker
 
 from fairrec import ChoiceModel
-from fairrec.exceptions import LogError, SegmentWarning
+from fairrec.exceptions import DataWarning, LogError, SegmentWarning
 from fairrec.logs.cluster import log as cluster_log
 from fairrec.planning.oracles.registry import named_oracle
+from fairrec.policy.segmented.workers import Workers
 from tests.logs.cluster.support import partitioned, two_workers
 from tests.policy.segmented.markets import fitted, markets
 
@@ -106,3 +109,18 @@ def test_the_policy_is_the_same_when_a_worker_dies_while_planning(expected, clus
     found = fitted(partitioned(log), catalogue, oracle=Witness(tmp_path, fatal=True))
     assert (tmp_path / "ended").exists()
     assert_same(found, expected["within"])
+
+
+def test_tasks_that_overlap_on_one_workers_threads_each_keep_their_warnings():
+    def task(_, segment):
+        time.sleep(0.05 * (segment % 3))
+        warnings.warn(f"from {segment}", DataWarning, stacklevel=1)
+        time.sleep(0.05)
+        return segment
+
+    workers, filters = Workers(None), list(warnings.filters)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, threads_per_worker=4, **options):
+        workers.map(task, None, {segment: segment for segment in range(12)})
+    assert workers.warned[DataWarning] == {segment: f"from {segment}" for segment in range(12)}
+    assert not [each for each in warnings.filters if each[0] == "always" and each not in filters]

@@ -240,3 +240,25 @@ def test_the_summary_says_when_delta_does_not_bind():
     policy = fitted(log, items)
     assert "DOES NOT BIND" in policy.replan(delta=1e6).summary()
     assert "DOES NOT BIND" not in policy.replan(delta=0.01).summary()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pd.cut([20, 50, 80], [0, 35, 65, 99]),
+        pd.qcut([1.5, 2.5, 9.0], 3),
+        pd.period_range("2025-01", periods=3, freq="M"),
+        [b"\xff\x01", b"\xfe\x02", b"ok"],
+    ],
+    ids=["bands", "quantiles", "months", "bytes"],
+)
+def test_bands_periods_and_binary_keys_are_segments(values, tmp_path):
+    log, catalogue, _ = markets()
+    log["country"] = pd.Series(values).array.take(pd.factorize(log["country"])[0])
+    policy = fitted(log, catalogue)
+    policy.save(tmp_path / "policy.json")
+    requests = pd.DataFrame({"user_id": 1, "country": values})
+    sampler = load_sampler(tmp_path / "policy.json")
+    assert len(policy.policies_) == 3
+    assert all(value in sampler for value in values)
+    assert sampler.predict(requests) == policy.predict(requests)
