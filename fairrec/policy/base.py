@@ -20,7 +20,7 @@ from fairrec.exceptions import FairrecError, InfeasibleError, ParameterError, Po
 from fairrec.logs.columns.frames import Frame
 from fairrec.policy.explain import group_table, item_table
 from fairrec.policy.fitted import FittedPlan, Record
-from fairrec.policy.keywords import NAMES, Keywords, from_json, values_of
+from fairrec.policy.keywords import Keywords, from_json, values_of
 from fairrec.policy.limits import replanned
 from fairrec.policy.settings import Settings
 from fairrec.policy.stock import StockChange
@@ -80,15 +80,17 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
             takes the place of a ``fair_share`` or a revenue budget, and the other way round.
         """
         plan, keywords = self._fitted(), self._keywords_to_replan()
+        at_fit = values_of(plan.settings.keywords())
         for name in params:
-            if name not in NAMES:
+            if name not in at_fit:
                 raise ParameterError(f"replan has no parameter {name!r}")
-        vars(keywords).update({n: getattr(plan.settings.keywords(), n) for n in _NEED_THE_DATA})
+            if name in _NEED_THE_DATA:
+                raise _needs_a_fit(name)
+        vars(keywords).update({name: at_fit[name] for name in _NEED_THE_DATA})
         settings = Settings.of(replanned(keywords, params))
-        held = plan.settings.candidates.columns
-        columns = [n for n, column in settings.candidates.columns.items() if held.get(n) != column]
-        for name in (*columns, *params.keys() & _NEED_THE_DATA):
-            raise ParameterError(f"{name} depends on the log or catalogue: use fit to change it")
+        for name, column in settings.candidates.columns.items():
+            if column != plan.settings.candidates.columns.get(name):
+                raise _needs_a_fit(name)
         settings.require("oracle")
         return self._replanned(settings, StockChange.of(plan, sold_out, new_items))
 
@@ -208,12 +210,12 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
         return state
 
     def __setstate__(self, state: Record) -> None:
-        state = dict(state) if "_version" in state else policy_state(state)
+        state = dict(state if "_version" in state else policy_state(state))
         if state.pop("_version") > _STATE_VERSION:
             raise PolicyFileError("the pickle is from a newer release: upgrade fairrec to open it")
         if (body := state.pop("_saved_plan", None)) is not None:
             self._show(self._plan_from(body))
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def _fitted(self) -> PlanType:
         if not hasattr(self, "_plan"):
@@ -313,10 +315,16 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
 AnyPolicy = Policy[FittedPlan]
 
 
+def _needs_a_fit(name: str) -> ParameterError:
+    return ParameterError(f"{name} depends on the log or catalogue: use fit to change it")
+
+
 def fitted_plan(policy: object, name: str = "policy") -> FittedPlan:
     """Return the plan of an argument that must be a fitted policy."""
     if not isinstance(policy, Policy):
-        raise ParameterError(f"{name} needs a fitted policy, not a {type(policy).__name__}")
+        raise ParameterError(
+            f"{name} needs a fitted or loaded policy, not a {type(policy).__name__}"
+        )
     return policy._fitted()
 
 

@@ -51,7 +51,10 @@ class Candidates:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def with_arrays(
-        self, ids: pd.Index, arrays: Mapping[str, np.ndarray], columns: Mapping[str, np.ndarray]
+        self,
+        ids: pd.Index,
+        arrays: Mapping[str, np.ndarray | None],
+        columns: Mapping[str, np.ndarray],
     ) -> "Candidates":
         """Return other items from the same source."""
         return replace(self, ids=ids, columns=columns, **arrays)  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """One distribution over lists for everyone: planning it, and what it is made of."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from fairrec._core.progress import progress_line
 from fairrec._core.text import counted
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import fairness_limit, replaced
+from fairrec.constraints.rows import Rows
 from fairrec.planning import Problem, Solution
 from fairrec.planning.problem import with_rules
 from fairrec.policy.candidates import Candidates
@@ -145,6 +146,8 @@ def make_problem(
         outcome=settings.outcome,
         min_size=lists.min_size,
         groups=terms.groups,
+        position_weights=lists.position_weights,
+        max_per_group=lists.max_per_group,
     )
     return with_rules(free, constraints, terms)
 
@@ -152,12 +155,19 @@ def make_problem(
 def plan_for(candidates: Candidates, settings: Settings, previous: Plan | None = None) -> Plan:
     """Plan for everyone, starting from what is left of a previous plan's lists."""
     candidates = prepared(candidates, settings)
-    problem = make_problem(candidates, settings, settings.constraints)
-    start = [] if previous is None else carried_over(previous, candidates, settings)
-    constraints, (solution,) = solve_under(settings, [problem], starts=[start] if start else [])
-    problem = with_rules(problem, constraints)
+    problem, solution = solve_alone(candidates, settings, previous)
     prices = unit_prices_by_item(problem, solution)
-    return Plan.of(candidates, settings, constraints, solution, baseline_of(problem), prices)
+    return Plan.of(candidates, settings, problem._rules, solution, baseline_of(problem), prices)
+
+
+def solve_alone(
+    candidates: Candidates, settings: Settings, previous: Plan | None
+) -> tuple[Problem, Solution]:
+    """Solve for prepared candidates. The problem that comes back has the constraints in force."""
+    problem = make_problem(candidates, settings, settings.constraints)
+    starts = [] if previous is None else _starts(previous, problem, candidates)
+    constraints, (solution,) = solve_under(settings, [problem], starts=starts)
+    return problem if settings.budget is None else with_rules(problem, constraints), solution
 
 
 def solve_under(
@@ -202,16 +212,30 @@ def unit_prices_by_item(problem: Problem, solution: Solution) -> dict[str, np.nd
     }
 
 
-def carried_over(
-    previous: Plan, candidates: Candidates, settings: Settings
-) -> list[tuple[int, ...]]:
-    """Return what is left of a plan's lists, as positions among these candidates."""
-    moved, lists = candidates.positions(previous.candidates.ids).tolist(), settings.lists
+def unit_prices_carried_over(
+    previous: FittedPlan, candidates: Candidates, families: Iterable[Rows]
+) -> dict[str, np.ndarray]:
+    """Return an earlier plan's prices for today's units, with 0 for those that are new."""
+    places, prices = previous.candidates.positions(candidates.ids), {}
+    for rows in families:
+        if (by_item := previous.figures.unit_prices.get(rows.setting)) is not None:
+            prices[rows.setting] = np.zeros(len(rows))
+            prices[rows.setting][rows.unit[places >= 0]] = by_item[places[places >= 0]]
+    return prices
+
+
+def _starts(previous: Plan, problem: Problem, candidates: Candidates) -> list[Start]:
+    """Return what is left of a plan's lists; for ordered or capped ones, of its prices."""
+    if not problem._lists.is_plain:
+        prices = unit_prices_carried_over(previous, candidates, problem._rows)
+        return [replace(previous.solution, _unit_prices=prices)] if prices else []
+    moved = candidates.positions(previous.candidates.ids).tolist()
     remains = (
-        tuple([moved[i] for i in items if moved[i] >= 0][: lists.k])
+        tuple(sorted([moved[i] for i in items if moved[i] >= 0][: problem.k]))
         for items in previous.solution.assortments
     )
-    return [items for items in dict.fromkeys(remains) if len(items) >= max(1, lists.min_size)]
+    lists = [items for items in dict.fromkeys(remains) if len(items) >= max(1, problem.min_size)]
+    return [lists] if lists else []
 
 
 def swept(plan: Plan, setting: str, values: Sequence[float]) -> Iterator[Plan]:

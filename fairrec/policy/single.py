@@ -151,7 +151,7 @@ class FairAssortmentPolicy(Keywords, Policy[Plan], kind="single", plan=Plan):
     @classmethod
     def _around(cls, plan: Plan) -> Self:
         policy = cls()
-        vars(policy).update(values_of(plan.settings.keywords()))
+        policy.__dict__.update(values_of(plan.settings.keywords()))
         return policy
 
     def _keywords_to_replan(self) -> Keywords:

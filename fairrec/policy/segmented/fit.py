@@ -53,7 +53,7 @@ def fit_segments(
     log: AnyLog, items: Frame | None, settings: Settings, division: Division, workers: Workers
 ) -> SegmentFits:
     by, within = division.by, division.fairness == "within"
-    model = settings.choice_model
+    model = getattr(settings.choice_model, "estimator", settings.choice_model)  # If it is frozen.
     read = ChoiceSettings.of(model if isinstance(model, ChoiceModel) else ChoiceModel())
     log = standardised(log, read.meanings, keep=[by, *read.features])
     if isinstance(log, pd.DataFrame):

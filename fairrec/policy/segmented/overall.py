@@ -29,7 +29,7 @@ def plan_overall(
     All else, from the qualities to the margins for error, is as in the pooled candidates.
     """
     available = np.array([own.positions(pooled.ids) >= 0 for own in segments.values()])
-    offered = available.any(axis=0)
+    offered = np.flatnonzero(available.any(axis=0))
     common, available = prepared(pooled.take(offered), settings), available[:, offered]
     each = [_with_weights_of(own, common) for own in segments.values()]
     problems = [make_problem(candidates, settings, settings.constraints) for candidates in each]

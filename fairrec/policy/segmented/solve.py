@@ -9,8 +9,10 @@ from fairrec._core.ids import id_text
 from fairrec._core.text import counted, printable, some
 from fairrec._core.warn import warn_caller
 from fairrec.exceptions import InfeasibleError, LogError, ParameterError, SegmentWarning
+from fairrec.planning import Solution
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.plan import Plan, plan_for
+from fairrec.policy.margins import prepared
+from fairrec.policy.plan import Plan, plan_for, solve_alone
 from fairrec.policy.segmented.division import Division
 from fairrec.policy.segmented.labels import encode_segments
 from fairrec.policy.segmented.overall import plan_overall
@@ -110,6 +112,10 @@ def _plan_alone(settings: Settings, job: Job) -> Plan:
     return plan_for(job[0], settings, job[1])
 
 
+def _solve_alone(settings: Settings, job: Job) -> Solution:
+    return solve_alone(prepared(job[0], settings), settings, job[1])[1]
+
+
 def _plan_across(
     division: Division,
     pooled: Candidates,
@@ -131,6 +137,6 @@ def _plan_across(
     if not division.own_items and settings.budget is None:
         # Plans that are each fair are fair together, so starting there can only gain. A segment
         # that cannot be fair alone has not failed: the others may make up for it.
-        alone = _plan_each(jobs, settings, Workers(workers.n_jobs))
-        starts = [plan.solution for plan in alone.values()] if len(alone) == len(jobs) else []
+        alone = Workers(workers.n_jobs).map(_solve_alone, replace(settings, verbose=False), jobs)
+        starts = list(alone.values()) if len(alone) == len(jobs) else []
     return plan_overall(pooled, segments, division.shares, settings, starts)
