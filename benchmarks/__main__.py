@@ -7,7 +7,17 @@ import sys
 
 from benchmarks.harness import Row, yardstick
 
-NAMES = ("planning", "oracles", "choice", "large_log", "serving", "segments", "cluster")
+NAMES = (
+    "planning",
+    "oracles",
+    "choice",
+    "large_log",
+    "serving",
+    "segments",
+    "cluster",
+    "personal",
+    "personal_cluster",
+)
 
 
 def main(names: list[str]) -> int:

@@ -42,7 +42,7 @@ def _write(folder: Path, rows: int) -> None:
         log["impression_id"] += n_impressions
 
 
-def _peak_gb() -> float:
+def peak_gb() -> float:
     scale = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * scale / 1e9
 
@@ -57,8 +57,8 @@ def _fit(warm_up: str, folder: str) -> None:
         policy.fit(dd.read_parquet(warm_up))
         start = time.perf_counter()
         policy.fit(dd.read_parquet(folder))
-        figures = {"seconds": time.perf_counter() - start, "client": _peak_gb()}
-        figures["worker"] = max(client.run(_peak_gb).values())
+        figures = {"seconds": time.perf_counter() - start, "client": peak_gb()}
+        figures["worker"] = max(client.run(peak_gb).values())
         figures["restarts"] = len(set(client.run(os.getpid).values()) - set(pids.values()))
     figures["rows"] = policy.choice_model_.counts_.sum()
     truth = simulate_shop(N_ITEMS, 1, SLATE).weights.to_numpy()[policy.weights_.index]

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from fairrec.planning.lp.incumbent import TOLERANCE
 from fairrec.planning.lp.program import Prices
 from fairrec.planning.personal._incumbent import BestPlan
 from fairrec.planning.personal._penalty import Penalty
@@ -18,12 +19,12 @@ from fairrec.planning.personal.users import UserLists
 
 STIFFNESS = 0.3
 """At first, in multiples of the revenue of a showing."""
-SOFTEST, STIFFEST = 0.05, 300.0
+SOFTEST, STIFFEST = 0.05, 1e8
 LEARNING_RATE = 0.6
 WIDEST_MARGIN = 0.02
 PASSES_A_BOUND = 6
 PATIENCE = 60
-"""Passes after which to stop, if they have not brought the aim a tenth nearer."""
+"""Passes after which to stop, if they have not brought a fair plan within the aim any nearer."""
 MOST_CELLS = 20_000_000
 """Users are split into parts only until a pass looks at this many candidates."""
 
@@ -66,10 +67,10 @@ class Descent:
                 earlier, was_violated = prices, violation
             shortfall = best.gap_at(program.revenue(self._totals)) / best.aim
             self._turn(shortfall)
-            distance = max(shortfall, 1) + min(np.log1p(violation * 1e4), 1e3 * violation + 5)
-            nearest, patience = (
-                (distance, PATIENCE) if distance < 0.95 * nearest else (nearest, patience - 1)
-            )
+            # How many factors of e the lists are from the aim, and from being fair.
+            distance = 10 * np.log(max(shortfall, 1)) + np.log(max(violation / TOLERANCE, 0.01))
+            patience = PATIENCE if distance < nearest - 0.2 else patience - 1
+            nearest = distance if patience == PATIENCE else nearest
         best.rounds += passes
         last = self._lists(self._states)
         if self._fair is not None:
@@ -79,7 +80,7 @@ class Descent:
     def _is_done(self) -> bool:
         best, revenue = self._best, self._program.revenue(self._totals)
         is_better = self._fair is None or revenue > self._fair[0]
-        if is_better and self._program.violation(self._totals) <= 1e-12:
+        if is_better and self._program.violation(self._totals) <= TOLERANCE / 100:
             self._fair = revenue, self._states
             best.report(revenue)
         if self._fair is None:
@@ -100,7 +101,12 @@ class Descent:
 
     def _turn(self, shortfall: float) -> None:
         """``shortfall`` is how far revenue is below the bound, in multiples of the aim."""
-        factor = 1.3 if self._best.deadline.expired else 1.06 if shortfall < 0.75 else 0.96
+        factor = 0.96
+        if self._best.deadline.expired:
+            factor = 1.3
+        elif shortfall < 0.75:
+            # Limits that leave no room for a margin are met only by very stiff springs.
+            factor = 1.06 if self._stiffness < 3 else 1.15
         self._stiffness = min(max(factor * self._stiffness, SOFTEST), STIFFEST)
 
     def _prices(self) -> Prices:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fairrec._core.logit import LEAST_SHOWN
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.lp.incumbent import TOLERANCE
 from fairrec.planning.lp.program import Prices
@@ -48,10 +49,18 @@ class BestPlan:
         if not (self.program.keeps_rows(totals) and self.program.keeps_list_rules(lists)):
             return False
         revenue = self.program.revenue(totals)
-        if self.lists is None or revenue >= self.revenue * (1 - 1e-12):
+        if self.lists is None or revenue >= self.revenue * (1 - 1e-10):
             self.lists, self.totals, self.revenue = lists, totals, revenue
             self.report(revenue)
         return True
+
+    def drop_slivers(self) -> None:
+        """Drop the lists that only rounding put in the plan, if it is as good without them."""
+        if (
+            self.lists is not None
+            and (slivers := self.lists.probabilities < 100 * LEAST_SHOWN).any()
+        ):
+            self.offer(self.lists.without(slivers))
 
     def prove(self, bound: float, prices: Prices) -> None:
         if bound < self.bound:

@@ -202,7 +202,7 @@ def _move_one(user: PricedUser, chosen: np.ndarray, offers: np.ndarray) -> bool:
                     continue
                 if not leaves and slots[later] == slots[slot]:
                     continue
-                rest = -1 if leaves else chosen[slot]
+                rest = np.int32(-1) if leaves else chosen[slot]
                 moved = _replaced(user, totals, slots[slot], chosen[slot], chosen[later])
                 weight, gain, price = _replaced(user, moved, slots[later], chosen[later], rest)
                 value = gain / (1 + weight) + price
@@ -220,7 +220,7 @@ def _replaced(
     user: PricedUser, totals: tuple[float, float, float], attention: float, old: int, new: int
 ) -> tuple[float, float, float]:
     weight, gain, price = totals
-    for at, part in ((np.int64(old), -attention), (np.int64(new), attention)):
+    for at, part in ((old, -attention), (new, attention)):
         if at >= 0:
             weight += part * user.weights[at]
             gain += part * user.gains[at]

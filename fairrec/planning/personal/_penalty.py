@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fairrec.constraints.rows import Rows
+from fairrec.constraints.shares import Shares
 from fairrec.planning.personal._sweep import PenaltyRows
 
 _SIDES = np.array([[-1.0], [1.0]])
@@ -19,33 +20,30 @@ class _Limits:
     def __init__(self, rows: Rows, chance: np.ndarray, attention: float) -> None:
         """``chance`` is each item's usual chance of being chosen when it is shown."""
         self.rows = rows
-        per_showing = rows.per_showing + rows.per_choice * chance
-        step = np.bincount(rows.unit, per_showing) / np.bincount(rows.unit)
-        step[step == 0] = step.max() or 1.0
-        # Every unit's outcome, if the lists' attention were spread so that all got the same.
-        even = attention / (1 / step).sum()
         self.terms = [(rows.unit, rows.per_choice, rows.per_showing)]
-        self.fixed = np.array([rows.lower, rows.upper])
-        self.slopes = np.full((2, len(rows)), float(rows.is_band))
-        self.highest_level = rows.highest_floor
-        room = np.array([np.zeros(len(rows)), rows.upper / 2])
+        # What a showing adds to each unit's outcome, and that outcome if all units got the same.
+        step = np.bincount(rows.unit, rows.per_showing + rows.per_choice * chance)
+        step /= np.bincount(rows.unit)
+        step[step == 0] = step.max() or 1.0
+        even = attention / (1 / step).sum()
         if (shares := rows.shares) is not None:
             # One more row ties the level to the mean.
-            parts = shares.quality[rows.unit]
-            mean = np.full(len(parts), len(rows)), parts * rows.per_choice, parts * rows.per_showing
-            self.terms.append(mean)
-            self.slopes = np.array([[*shares.floors, 1], [*np.full(len(rows), shares.cap), 1]])
-            self.fixed, self.highest_level = np.zeros(self.slopes.shape), 1.0
+            parts, last = shares.quality[rows.unit], np.full(len(rows.unit), len(rows))
+            self.terms.append((last, parts * rows.per_choice, parts * rows.per_showing))
             step = np.r_[step, even / attention]
-            spare = shares.largest_floor / shares.floor - 1 if shares.floor else 0.0
-            room = even / 2 * np.array([[*shares.floors * spare, 0], [*self.slopes[1, :-1] - 1, 0]])
-        elif rows.is_fixed:
-            room[:] = (rows.upper - rows.lower) / 3
+            multiples, room = _multiples(shares)
+            self.slopes, room = np.c_[multiples, [1, 1]], even * np.c_[room, [0, 0]]
+            self.fixed, self.highest_level = np.zeros(self.slopes.shape), 1.0
+        else:
+            self.fixed, self.highest_level = np.array([rows.lower, rows.upper]), rows.highest_floor
+            self.slopes = np.full(self.fixed.shape, float(rows.is_band))
+            room = np.outer([rows.is_fixed, 1], rows.upper - rows.lower) / 3
         usual = self.fixed + self.slopes * even
         binds = np.array([usual[0] > 0, usual[1] < (1 if rows.is_fixed else np.inf)])
-        self.fixed[~binds] = self.slopes[~binds] = 0
-        self.usual = np.where(binds & (usual > 0), usual, even / 100)
-        self.room = np.where(binds & (usual > 0), room, 0).clip(0)
+        self.fixed[~binds] = self.slopes[~binds] = usual[~binds] = 0
+        self.usual = np.where(usual > 0, usual, even / 100)
+        self.room = np.where(usual > 0, room, 0)
+        """How far a margin may move each limit."""
         self.springs = binds / (step * self.usual)
         """At a stiffness of 1, missing a limit by all of it moves a showing's price by 1."""
         self.remembered = np.zeros(self.fixed.shape)
@@ -81,6 +79,17 @@ class _Limits:
     def multipliers(self, sides: np.ndarray) -> np.ndarray:
         both = sides.sum(axis=0)
         return both if self.rows.shares is None else both[:-1] + both[-1] * self.rows.shares.quality
+
+
+def _multiples(shares: Shares) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's least and most multiple of the mean, and how far each may be tightened."""
+    floors, caps = shares.floors, np.full(len(shares.floors), shares.cap)
+    spare = max(shares.largest_floor / shares.floor - 1, 0.0) if shares.floor else 0.0
+    room = np.array([floors * spare, caps - 1]) / 2
+    # Where one side fixes every outcome, holding both sides to it is much quicker.
+    if shares.quality @ floors > 1 - 1e-9:
+        return np.array([floors, floors]), np.zeros(room.shape)
+    return np.array([caps if shares.cap == 1 else floors, caps]), room * (shares.cap > 1)
 
 
 def _cut(pulls: np.ndarray) -> np.ndarray:

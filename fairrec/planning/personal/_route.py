@@ -3,15 +3,26 @@
 import numpy as np
 
 from fairrec.exceptions import InfeasibleError, TooLargeError
-from fairrec.planning._routes import MAX_PAIR_ITEMS
+from fairrec.planning._routes import MAX_PAIR_ITEMS, PROMISED_GAP, SMALL
 from fairrec.planning.lp.program import Prices
 from fairrec.planning.personal._descent import Descent
 from fairrec.planning.personal._generation import feasible_lists, generate
 from fairrec.planning.personal._incumbent import BestPlan
+from fairrec.planning.personal._program import PersonalProgram
 from fairrec.planning.personal.infeasible import check_reach
 
+MODEST_CELLS = 50_000
 QUICK_PROGRAM = 400_000
-"""Rows times lists that can move, up to which the final linear program takes about a second."""
+"""Rows times lists that can move, up to which the final linear program takes under a second."""
+LONG_PROGRAM = 40_000_000
+"""Past this it takes minutes, and only a tight ``tol`` or the lack of any fair plan asks for it."""
+
+
+def default_tol(program: PersonalProgram) -> float:
+    if program.is_small:
+        return 1e-9
+    is_modest = program.n_items <= SMALL and program.census.candidates.sum() <= MODEST_CELLS
+    return 5e-4 if is_modest else PROMISED_GAP
 
 
 def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist: bool) -> BestPlan:
@@ -37,9 +48,11 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
         lists = Descent(best, prices, random).run()
     movable = len(lists.items) - len(program.census.traffic)
     size = movable * sum(map(len, program.families))
-    if best.lists is None and not insist and size > 100 * QUICK_PROGRAM:
+    if best.lists is None and not insist and size > LONG_PROGRAM:
         raise InfeasibleError("no fair lists were found")
     if best.is_done and (size > QUICK_PROGRAM or best.deadline.expired):
+        return best
+    if best.lists is not None and size > LONG_PROGRAM and best.aim >= PROMISED_GAP:
         return best
     best.routes.append("linear program")
     if best.lists is None and not best.program.revenue_scale:

@@ -92,7 +92,7 @@ def sweep(
                 target, value = at, own
         copy(lists[target], best)
         if thorough[part]:
-            prove(user, best, trial, anchors, 4 * slack, 0)
+            prove(user, best, trial, anchors, 4 * slack, np.int64(0))
         traffic = mixes.traffic[part]
         if climb(user, best, trial, slack) > value + slack / 100:
             rarest = 0

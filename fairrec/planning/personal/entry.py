@@ -12,7 +12,6 @@ from fairrec._core.threads import one_blas_thread
 from fairrec.constraints.base import FairnessLimit
 from fairrec.constraints.kinds import fairness_limit, replaced
 from fairrec.exceptions import OracleError, SolverError
-from fairrec.planning._routes import PROMISED_GAP
 from fairrec.planning.budget import BudgetSearch, Probe
 from fairrec.planning.deadline import Progress
 from fairrec.planning.lp.incumbent import TOLERANCE
@@ -26,7 +25,7 @@ from fairrec.planning.personal._limits import (
     tightest_holding,
 )
 from fairrec.planning.personal._program import PersonalProgram
-from fairrec.planning.personal._route import improve
+from fairrec.planning.personal._route import default_tol, improve
 from fairrec.planning.personal.problem import PersonalPlan, PersonalProblem
 from fairrec.planning.personal.users import ListTable, UserLists
 from fairrec.planning.planner import Planner
@@ -34,7 +33,6 @@ from fairrec.planning.planner import Planner
 UnitPrices = Mapping[str, np.ndarray]
 
 
-@one_blas_thread()
 def plan_for_users(
     problem: PersonalProblem,
     options: SolverOptions = DEFAULT_OPTIONS,
@@ -58,7 +56,6 @@ def tightest_feasible(problem: PersonalProblem, setting: str = "delta") -> Fairn
     return tightest_holding(PersonalProgram.of(problem), setting)
 
 
-@one_blas_thread()
 def plan_within_budget(
     problem: PersonalProblem,
     max_revenue_loss: float,
@@ -100,14 +97,16 @@ class _PersonalPlanner:
         self._planner, self._random = Planner(options, progress), generator(options.random_state)
         self.deadline = self._planner.deadline
 
+    @one_blas_thread()
     def run(
         self, program: PersonalProgram, start: UnitPrices | None, insist: bool = True
     ) -> BestPlan:
-        aim = self._planner.tol or (1e-9 if program.is_small else PROMISED_GAP)
+        aim = self._planner.tol or default_tol(program)
         best = BestPlan(program, self.deadline, aim)
         return improve(best, _warm_prices(program, start or {}), self._random, insist)
 
     def finish(self, best: BestPlan) -> PersonalPlan:
+        best.drop_slivers()
         program, (exposure, market_share) = best.program, best.totals
         # Rows hold only to a tolerance, which alone can earn a little.
         leeway = 1e-6 * best.revenue + TOLERANCE * program.revenue_scale

@@ -94,7 +94,8 @@ class ListTable(NamedTuple):
         used = np.flatnonzero(masses > 0)
         order = used[np.lexsort((*self.items[used].T, self.owners[used]))]
         table = self.take(order)
-        fresh = np.r_[True, np.diff(table.items, axis=0).any(axis=1) | (np.diff(table.owners) > 0)]
+        fresh = np.diff(table.owners, prepend=-1) > 0
+        fresh[1:] |= np.diff(table.items, axis=0).any(axis=1)
         masses, table = np.add.reduceat(masses[order], np.flatnonzero(fresh)), table.take(fresh)
         chances = masses / np.bincount(table.owners, masses)[table.owners]
         order = np.lexsort((-chances, table.owners))
@@ -118,6 +119,12 @@ class UserLists:
         counts = np.concatenate([np.diff(part.starts) for part in parts])
         arrays = zip(*((it.items, it.probabilities, it.weights) for it in parts), strict=True)
         return cls(np.r_[0, np.cumsum(counts)], *map(np.concatenate, arrays))
+
+    def without(self, dropped: np.ndarray) -> "UserLists":
+        """Share out the probability of these lists among their users' other lists."""
+        (owners, items, weights), chances = self.table.take(~dropped), self.probabilities[~dropped]
+        starts = np.searchsorted(owners, np.arange(len(self.starts)))
+        return UserLists(starts, items, chances / np.bincount(owners, chances)[owners], weights)
 
     @property
     def owners(self) -> np.ndarray:
