@@ -8,6 +8,10 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--installs", action="store_true", help="run the tests in tests/installs")
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real logs, which are not part of the project."""
