@@ -2,10 +2,10 @@
 
 import os
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
+from fairrec._core.types import Json
 from fairrec.exceptions import ParameterError
 
 Seed = int | np.random.Generator | np.random.RandomState | None
@@ -30,7 +30,7 @@ def generator(random_state: Seed) -> np.random.Generator:
 
 
 class Stream:
-    """A generator that starts afresh when it finds itself forked or unpickled elsewhere.
+    """A generator that starts afresh when forked, or unpickled elsewhere or without a seed.
 
     The process id is compared at every use, because servers that fork from C skip Python's fork
     hooks. NumPy's own lock makes the generator safe across threads.
@@ -38,17 +38,28 @@ class Stream:
 
     def __init__(self, random_state: Seed) -> None:
         self._generator = generator(random_state)
+        self._seeded = random_state is not None
         self._pid = os.getpid()
 
-    def generator(self) -> np.random.Generator:
+    def generator(self, random_state: Seed = None) -> np.random.Generator:
+        """Return the stream's own generator, or the one for a single call's seed."""
+        if random_state is not None:
+            return generator(random_state)
         if self._pid != os.getpid():
-            self._generator = np.random.default_rng()
+            self._generator, self._seeded = np.random.default_rng(), False
             self._pid = os.getpid()
         return self._generator
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "interpreter": _INTERPRETER}
+    @classmethod
+    def resumed(cls, state: Json) -> "Stream":
+        stream = cls.__new__(cls)
+        stream.__setstate__(state)
+        return stream
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._generator = state["_generator"]
-        self._pid = state["_pid"] if state["interpreter"] == _INTERPRETER else -1
+    def __getstate__(self) -> Json:
+        kept = self._generator if self._seeded else None
+        return {"_generator": kept, "_pid": self._pid, "interpreter": _INTERPRETER}
+
+    def __setstate__(self, state: Json) -> None:
+        here = state["interpreter"] == _INTERPRETER and state["_pid"] == os.getpid()
+        vars(self).update(vars(Stream(state["_generator"] if here else None)))

@@ -12,7 +12,7 @@ from fairrec.policy.candidates import Candidates
 from fairrec.policy.fitted import FittedPlan, Record
 from fairrec.policy.limits import checked_constraints
 from fairrec.policy.settings import Settings
-from fairrec.serving.schema import AMOUNT, NUMBER, OBJECT, POSITIVE, Kind, column, field
+from fairrec.serving.fields import AMOUNT, NUMBER, OBJECT, POSITIVE, Kind, column, field
 
 # The file's name for each column, and the field of `Candidates` that holds it.
 _NUMBERS = {"weight": "weights", "revenue": "revenues", "quality": "quality", "count": "counts"}

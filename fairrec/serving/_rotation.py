@@ -2,16 +2,27 @@
 
 import os
 import threading
-from numbers import Integral
-from typing import Any
+from typing import Literal, Protocol, overload
 
 import numpy as np
 
+from fairrec._core.checks import whole_number
 from fairrec._core.seeds import Stream
+from fairrec._core.types import Id, Json, RequestsLike
 from fairrec.exceptions import ParameterError
-from fairrec.serving._requests import read_requests
-from fairrec.serving.distribution import Distribution
+from fairrec.serving.distribution import Draw, Draws
 from fairrec.serving.keys import GOLDEN, MASK, mix, random_keys, salt_key
+from fairrec.serving.requests import Column, read_requests
+
+
+class KeyedDraws(Protocol):
+    """What turns evenly spread keys into the lists for everyone."""
+
+    def _serve_key(self, key: int, exclude: object, with_chance: bool) -> Draw: ...
+
+    def _serve_keys(
+        self, keys: np.ndarray, excluded: Column | None, with_chance: bool
+    ) -> Draws: ...
 
 
 class Rotation:
@@ -27,9 +38,11 @@ class Rotation:
         Lists served so far. Pass it as ``start`` to resume.
     """
 
+    __module__ = "fairrec.serving"  # Its public home, which pickles name.
+
     def __init__(
         self,
-        distribution: Distribution,
+        distribution: KeyedDraws,
         stream: Stream,
         salt: str,
         worker: int | None,
@@ -37,7 +50,7 @@ class Rotation:
         start: int,
     ) -> None:
         self._distribution = distribution
-        self.served = _count("start", start)
+        self.served = whole_number("start", start, 0)
         self._lock = threading.Lock()
         self._pid = os.getpid()
         self._stride = GOLDEN
@@ -45,7 +58,8 @@ class Rotation:
         if not self._numbered:
             self._phase = int(random_keys(stream.generator(), 1)[0])
             return
-        worker, n_workers = _count("worker", worker), _count("n_workers", n_workers)
+        worker = whole_number("worker", worker, 0)
+        n_workers = whole_number("n_workers", n_workers, 0)
         if worker >= n_workers:
             raise ParameterError(
                 f"workers are numbered from 0, so worker ({worker}) must be below "
@@ -54,16 +68,35 @@ class Rotation:
         self._phase = mix(salt_key(salt)) + (worker << 64) // n_workers & MASK
         self._stride = _shared_stride(n_workers)
 
-    def sample_assortment(self, *, exclude: Any = None, return_probability: bool = False) -> Any:
+    @overload
+    def sample_assortment(
+        self, *, exclude: object = None, return_probability: Literal[False] = False
+    ) -> list[Id]: ...
+    @overload
+    def sample_assortment(
+        self, *, exclude: object = None, return_probability: Literal[True]
+    ) -> Draw: ...
+    def sample_assortment(
+        self, *, exclude: object = None, return_probability: bool = False
+    ) -> list[Id] | Draw:
         """Return the next list. Its probability is its share of the rotation."""
-        index, items = self._distribution.at_key(self._advance(1))
-        return self._distribution.serve(index, items, exclude, return_probability)
+        drawn = self._distribution._serve_key(self._advance(1), exclude, return_probability)
+        return drawn if return_probability else drawn[0]
 
-    def predict(self, requests: Any, *, return_probability: bool = False) -> Any:
+    @overload
+    def predict(
+        self, requests: RequestsLike, *, return_probability: Literal[False] = False
+    ) -> list[list[Id]]: ...
+    @overload
+    def predict(self, requests: RequestsLike, *, return_probability: Literal[True]) -> Draws: ...
+    def predict(
+        self, requests: RequestsLike, *, return_probability: bool = False
+    ) -> list[list[Id]] | Draws:
         """Return the next list for each request. User ids play no part; ``exclude`` does."""
         table = read_requests(requests)
         keys = np.arange(table.n, dtype=np.uint64) * self._stride + self._advance(table.n)
-        return self._distribution.serve_keys(keys, table.excluded, return_probability)
+        drawn = self._distribution._serve_keys(keys, table.excluded, return_probability)
+        return drawn if return_probability else drawn[0]
 
     def _advance(self, steps: int) -> int:
         """Claim the next steps, and return the first one's key."""
@@ -76,8 +109,8 @@ class Rotation:
             self.served += steps
         return self._phase + first * self._stride & MASK
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_lock": None, "_pid": -1}
+    def __getstate__(self) -> Json:
+        return {**vars(self), "_version": 1, "_lock": None, "_pid": -1}
 
 
 def _shared_stride(n_workers: int) -> int:
@@ -99,9 +132,3 @@ def _unevenness(stride: int) -> int:
         circle, stride, earlier, period = stride, rest, period, quotient * period + earlier
         total += quotient
     return total
-
-
-def _count(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise ParameterError(f"{name} must be a whole number of at least 0, not {value!r}")
-    return int(value)

@@ -1,142 +1,151 @@
 """A distribution over assortments, laid out for drawing: keys in, lists of ids out."""
 
 import gc
-import re
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fairrec._core.ids import as_list, id_list, id_text
-from fairrec.exceptions import LogError, ParameterError
-from fairrec.serving.keys import MASK, fraction, slot_rank
+from fairrec._core.types import Id, Json
+from fairrec.exceptions import ParameterError
+from fairrec.serving._items import ItemIndex
+from fairrec.serving.keys import MASK, fraction, shuffled, slot_rank
+from fairrec.serving.requests import Column
+
+Draw = tuple[list[Id], float]
+"""A list and its probability, which is only worked out under exclusions if it was asked for."""
+Draws = tuple[list[list[Id]], np.ndarray]
 
 _CHUNK_CELLS = 2**15  # Small enough for the hashing to stay in the processor's cache.
 
 
 class Distribution:
-    """Immutable, and so free to share between threads."""
+    """Immutable, and so free to share between threads. Lists are shuffled unless ``ordered``."""
 
     def __init__(
-        self, ids: Sequence[Any], assortments: Sequence[Sequence[int]], probabilities: Any
+        self,
+        ids: Iterable[object],
+        assortments: Sequence[Sequence[int]],
+        probabilities: ArrayLike,
+        ordered: bool = False,
     ) -> None:
-        ids = as_list(ids)
+        self.items, self.ordered = ItemIndex(ids), ordered
+        self.assortments = [list(map(int, items)) for items in assortments]
         self.probabilities = np.array(probabilities, dtype=np.float64)
-        self.sizes = np.fromiter(map(len, assortments), np.intp)
+        self._sizes = np.fromiter(map(len, assortments), np.intp)
         members = np.fromiter(chain.from_iterable(assortments), np.intp)
-        _check(len(ids), assortments, members, self.probabilities)
+        _check(len(self.items), self.assortments, members, self.probabilities, ordered)
 
-        # Slots past an assortment's end point at one spare cell after the ids.
-        self._ids = np.fromiter([*ids, None], object)
-        self._table = np.full((len(self.sizes), self.sizes.max()), len(ids))
-        self._table[np.arange(self._table.shape[1]) < self.sizes[:, None]] = members
-        self._lists = [[ids[i] for i in items] for items in assortments]
+        # Slots past an assortment's end hold -1, which is one spare cell after the ids.
+        self.id_array = np.fromiter([*self.items.ids, None], object)
+        self.table = np.full((len(self._sizes), self._sizes.max()), -1)
+        self.table[np.arange(self.table.shape[1]) < self._sizes[:, None]] = members
+        self._lists = [[self.items.ids[i] for i in items] for items in self.assortments]
         cumulative = np.cumsum(self.probabilities)
         self._cumulative = cumulative / cumulative[-1]
-        self._edges = self._cumulative.tolist()
-        self._by_text = {id_text(item, "an item id"): item for item in ids}
-        if len(self._by_text) < len(ids):
-            raise ParameterError("ids must all differ, also when written as text")
-        self._holders: dict[Any, list[int]] | None = None
+        self._edges, self._chances = self._cumulative.tolist(), self.probabilities.tolist()
 
-    def draw(self, random: np.random.Generator) -> tuple[int, list[Any]]:
-        """Return a random assortment's index, and its ids in random order."""
+    def __setstate__(self, state: Json) -> None:
+        """Open a pickle of the first release, which held these among its working arrays."""
+        if "_by_text" in state:
+            rows = zip(state["_table"], state["sizes"], strict=True)
+            lists = [row[:size] for row, size in rows]
+            state = vars(Distribution(state["_ids"][:-1], lists, state["probabilities"]))
+        vars(self).update(state)
+
+    def draw(self, random: np.random.Generator, exclude: object, with_chance: bool) -> Draw:
         index = bisect_right(self._edges, random.random())
         items = self._lists[index].copy()
-        random.shuffle(items)
-        return index, items
+        if not self.ordered:
+            random.shuffle(items)
+        return self._without(items, self._chances[index], exclude, with_chance)
 
-    def at_key(self, key: int) -> tuple[int, list[Any]]:
-        """Return the index and the ordered ids that one key stands for."""
+    def _serve_key(self, key: int, exclude: object, with_chance: bool) -> Draw:
         index = bisect_right(self._edges, fraction(key))
-        items = self._lists[index]
-        order = sorted(range(len(items)), key=lambda slot: slot_rank(key, slot))
-        return index, [items[slot] for slot in order]
+        items = self._lists[index].copy() if self.ordered else shuffled(self._lists[index], key)
+        return self._without(items, self._chances[index], exclude, with_chance)
 
-    def at_keys(self, keys: np.ndarray) -> tuple[np.ndarray, list[list[Any]]]:
-        """Return what ``at_key`` would for each key."""
+    def _serve_keys(self, keys: np.ndarray, excluded: Column | None, with_chance: bool) -> Draws:
+        """Return what `_serve_key` would for each key."""
         indices = self._cumulative.searchsorted(fraction(keys), side="right")
-        width = self._table.shape[1]
+        lists, chances = self._at_keys(keys, indices), self.probabilities[indices]
+        for row, cell in enumerate(excluded or ()):
+            lists[row], chances[row] = self._without(lists[row], chances[row], cell, with_chance)
+        return lists, chances
+
+    def _at_keys(self, keys: np.ndarray, indices: np.ndarray) -> list[list[Id]]:
+        width = self.table.shape[1]
         slots = np.arange(width, dtype=np.uint64)
         step = max(1, _CHUNK_CELLS // max(1, width))
-        lists: list[list[Any]] = []
+        lists: list[list[Id]] = []
         with collector_paused(len(keys)):
             for start in range(0, len(keys), step):
                 drawn = indices[start : start + step]
-                sizes = self.sizes[drawn]
-                short = np.flatnonzero(sizes < width)
-                ranks = slot_rank(keys[start : start + step, None], slots)
-                if len(short):
-                    ranks[np.arange(width) >= sizes[:, None]] = MASK
-                cells = ranks.argsort(axis=1) + drawn[:, None] * width
-                rows = self._ids.take(self._table.take(cells)).tolist()
-                for row, size in zip(short.tolist(), sizes[short].tolist(), strict=True):
-                    del rows[row][size:]
-                lists += rows
-        return indices, lists
+                sizes, order = self._sizes[drawn], np.arange(width)
+                if not self.ordered:
+                    ranks = slot_rank(keys[start : start + step, None], slots)
+                    if sizes.min() < width:
+                        ranks[order >= sizes[:, None]] = MASK
+                    order = ranks.argsort(axis=1)
+                lists += id_lists(
+                    self.id_array, self.table.take(order + drawn[:, None] * width), sizes
+                )
+        return lists
 
-    def known(self, excluded: Any) -> set[Any]:
-        """Return those of the excluded ids that this policy has, in the policy's own type."""
-        found = set()
-        for item in id_list(excluded, "exclude"):
-            text = id_text(item, "an excluded item")
-            if text in self._by_text:
-                found.add(self._by_text[text])
-            elif isinstance(excluded, str) and any(
-                part in self._by_text for part in re.split(r"[\s|,;\[\]'\"]+", text)
-            ):
-                raise LogError(f"exclude holds the text {text!r}: pass the ids as a list")
-        return found
+    def _without(self, items: list[Id], chance: float, exclude: object, with_chance: bool) -> Draw:
+        if exclude is None or not (positions := self.items.excluded(exclude)):
+            return items, chance
+        gone = {self.items.ids[at] for at in positions}
+        items = [item for item in items if item not in gone]
+        return items, self._chance(items, gone) if with_chance else np.nan
 
-    def chance(self, shown: list[Any], excluded: set[Any]) -> float:
-        """Return the chance that a draw, less the excluded items, leaves just these items."""
-        holders = self._holders or self._index_holders()
+    def _chance(self, shown: list[Id], gone: set[Id]) -> float:
+        """Return the chance that a draw, less the excluded items, leaves just this list."""
+        holders = self._holders
         if shown:
             candidates = min((holders[item] for item in shown), key=len)
         else:
-            candidates = sorted({i for item in (None, *excluded) for i in holders.get(item, ())})
-        wanted = set(shown)
-        alike = [i for i in candidates if set(self._lists[i]) - excluded == wanted]
+            candidates = sorted({i for item in (None, *gone) for i in holders.get(item, ())})
+        form = list if self.ordered else set
+        wanted = form(shown)
+        alike = [
+            i for i in candidates if form(x for x in self._lists[i] if x not in gone) == wanted
+        ]
         return min(1.0, float(self.probabilities[alike].sum()))
 
-    def _index_holders(self) -> dict[Any, list[int]]:
-        """List the assortments that hold each item, and the empty ones under None."""
-        holders: dict[Any, list[int]] = {}
+    @cached_property
+    def _holders(self) -> dict[Id | None, list[int]]:
+        """The assortments that hold each item, and the empty ones under None."""
+        holders: dict[Id | None, list[int]] = {}
         for index, items in enumerate(self._lists):
-            for item in items or [None]:
+            for item in items or (None,):
                 holders.setdefault(item, []).append(index)
-        self._holders = holders
         return holders
 
-    def serve(self, index: int, items: list[Any], excluded: Any, with_chance: bool) -> Any:
-        """Finish one draw: take out the excluded items and, if asked, add its probability."""
-        gone = None if excluded is None else self.known(excluded)
-        if gone:
-            items = [item for item in items if item not in gone]
-        if not with_chance:
-            return items
-        return items, self.chance(items, gone) if gone else float(self.probabilities[index])
 
-    def serve_keys(self, keys: np.ndarray, excluded: list[Any] | None, with_chance: bool) -> Any:
-        """Return what ``serve`` would for each key's draw."""
-        indices, lists = self.at_keys(keys)
-        chances = self.probabilities[indices]
-        for row, cell in enumerate(excluded or ()):
-            if gone := self.known(cell):
-                lists[row] = [item for item in lists[row] if item not in gone]
-                if with_chance:
-                    chances[row] = self.chance(lists[row], gone)
-        return (lists, chances) if with_chance else lists
+def id_lists(ids: np.ndarray, table: np.ndarray, sizes: np.ndarray) -> list[list[Id]]:
+    """Return the ids at a table of positions, with each row cut to its size."""
+    rows = ids.take(table).tolist()
+    short = np.flatnonzero(sizes < table.shape[1])
+    for row, size in zip(short.tolist(), sizes[short].tolist(), strict=True):
+        del rows[row][size:]
+    return rows
 
 
 def _check(
-    n: int, assortments: Sequence[Sequence[int]], members: np.ndarray, probabilities: np.ndarray
+    n: int,
+    assortments: list[list[int]],
+    members: np.ndarray,
+    probabilities: np.ndarray,
+    ordered: bool,
 ) -> None:
-    count, distinct = len(assortments), set(map(frozenset, assortments))
-    if len(distinct) < count or sum(map(len, distinct)) < len(members):
+    count, sets = len(assortments), list(map(frozenset, assortments))
+    distinct = set(map(tuple, assortments) if ordered else sets)
+    if len(distinct) < count or sum(map(len, sets)) < len(members):
         raise ParameterError("no assortment may be listed twice, or hold an item twice")
     if probabilities.shape != (count,):
         raise ParameterError(f"{count} assortments need as many probabilities")

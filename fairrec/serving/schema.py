@@ -1,49 +1,34 @@
-"""What version 1 of the policy file must hold. Fields that are not named here are ignored."""
+"""What a policy file must hold. Fields that are not named here are ignored."""
 
 import math
-import re
 import reprlib
-from collections.abc import Callable
-from itertools import chain
-from typing import Any, NamedTuple
+from collections import Counter
 
 import numpy as np
 
-from fairrec._core.ids import id_text
-from fairrec.exceptions import LogError, PolicyFileError
-
-
-class Kind(NamedTuple):
-    """A test of one JSON value, and how a message names what passes it."""
-
-    name: str
-    holds: Callable[[Any], bool]
-
-    def or_null(self) -> "Kind":
-        return Kind(f"{self.name} or null", lambda value: value is None or self.holds(value))
-
-
-def _finite(value: Any) -> bool:
-    return (type(value) is float and math.isfinite(value)) or (
-        type(value) is int and abs(value) < 2**63
-    )
-
-
-_SURROGATE = re.compile("[\ud800-\udfff]")
-
-OBJECT = Kind("an object", lambda value: type(value) is dict)
-LIST = Kind("a list", lambda value: type(value) is list)
-TEXT = Kind("text", lambda value: type(value) is str)
-NAME = Kind("Unicode text", lambda value: type(value) is str and not _SURROGATE.search(value))
-ID = Kind("text or an integer", lambda value: type(value) is int or NAME.holds(value))
-LABEL = Kind(
-    "text or a number", lambda value: ID.holds(value) or type(value) is bool or _finite(value)
+from fairrec._core.logit import item_shares
+from fairrec._core.types import Json
+from fairrec.exceptions import PolicyFileError
+from fairrec.serving.fields import (
+    AMOUNT,
+    CHANCE,
+    COUNT,
+    ID,
+    LABEL,
+    LIST,
+    NAME,
+    NUMBER,
+    OBJECT,
+    POSITIVE,
+    TEXT,
+    Kind,
+    check_distinct,
+    column,
+    field,
+    one_of,
+    optional,
 )
-NUMBER = Kind("a number", _finite)
-AMOUNT = Kind("a number of at least 0", lambda value: _finite(value) and value >= 0)
-POSITIVE = Kind("a number above 0", lambda value: _finite(value) and value > 0)
-CHANCE = Kind("a number from 0 to 1", lambda value: _finite(value) and 0 <= value <= 1 + 1e-9)
-COUNT = Kind("a whole number", lambda value: type(value) is int and 0 <= value < 2**63)
+from fairrec.serving.scores import ScoreMap
 
 _ITEMS = {
     "weight": POSITIVE,
@@ -57,6 +42,9 @@ _OPTIONAL_ITEMS = {
     "group": LABEL.or_null(),
     "min_exposure": CHANCE,
     "max_exposure": CHANCE,
+    "price": NUMBER,
+    "margin": AMOUNT,
+    "group_margin": AMOUNT,
 }
 _RESULT = {
     "revenue": AMOUNT,
@@ -68,40 +56,22 @@ _RESULT = {
     "route": TEXT,
     "rounds": COUNT,
 }
+_ATTENTION = Kind("above 0 and at most 1", lambda value: POSITIVE.holds(value) and value <= 1)
+_CAP = Kind("a whole number from 1", lambda value: COUNT.holds(value) and value > 0)
 
 
-def field(parent: dict[str, Any], where: str, name: str, kind: Kind) -> Any:
-    """Return a field that must be there and be of this kind. ``where`` is the parent's path."""
-    if name not in parent:
-        raise PolicyFileError(f"{where}{name} is missing")
-    if not kind.holds(parent[name]):
-        raise _wrong(f"{where}{name}", kind, parent[name])
-    return parent[name]
+def check_body(body: Json, version: int) -> None:
+    """Check all but the arrays of a personalised policy."""
+    kinds = ("single", "segmented", "personalized")[: version + 1]
+    kind = field(body, "", "kind", one_of(*kinds))
+    _check_policy(field(body, "", "policy", OBJECT), "policy.", version)
+    if kind == "segmented":
+        _check_segments(body, version)
+    elif kind == "personalized":
+        _check_personal(field(body, "", "personal", OBJECT), len(body["policy"]["items"]["id"]))
 
 
-def column(
-    parent: dict[str, Any], where: str, name: str, kind: Kind, length: int | None = None
-) -> list[Any]:
-    """Return a field that must be a list of values of this kind."""
-    values = field(parent, where, name, LIST)
-    if length is not None and len(values) != length:
-        raise PolicyFileError(f"{where}{name} has {len(values)} entries, where {length} are needed")
-    if not all(map(kind.holds, values)):
-        at = next(at for at, value in enumerate(values) if not kind.holds(value))
-        raise _wrong(f"{where}{name}[{at}]", kind, values[at])
-    return values
-
-
-def _wrong(path: str, kind: Kind, value: Any) -> PolicyFileError:
-    return PolicyFileError(f"{path} must be {kind.name}, not {reprlib.repr(value)}")
-
-
-def check_body(body: dict[str, Any]) -> None:
-    kinds = Kind('"single" or "segmented"', lambda value: value in ("single", "segmented"))
-    kind = field(body, "", "kind", kinds)
-    _check_policy(field(body, "", "policy", OBJECT), "policy.")
-    if kind == "single":
-        return
+def _check_segments(body: Json, version: int) -> None:
     field(body, "", "by", TEXT)
     field(body, "", "segmentation", OBJECT)
     values = []
@@ -109,26 +79,34 @@ def check_body(body: dict[str, Any]) -> None:
         where = f"segments[{at}]."
         values.append(field(segment, where, "value", LABEL))
         field(segment, where, "share", CHANCE)
-        _check_policy(field(segment, where, "policy", OBJECT), f"{where}policy.")
-    _check_distinct(values, "segments")
+        _check_policy(field(segment, where, "policy", OBJECT), f"{where}policy.", version)
+    check_distinct(values, "segments")
 
 
-def _check_policy(record: dict[str, Any], where: str) -> None:
+def _check_personal(personal: Json, n: int) -> None:
+    field(personal, "personal.", "revenue", AMOUNT)
+    field(personal, "personal.", "in_force", OBJECT)
+    for name, kind in (("exposure", CHANCE), ("market_share", CHANCE), ("price", NUMBER)):
+        column(personal, "personal.", name, kind, n)
+    _check_unit_prices(personal, "personal.", n)
+    if optional(personal, "personal.", "score_map", OBJECT):
+        ScoreMap.check(personal["score_map"], "personal.score_map.")
+
+
+def _check_unit_prices(parent: Json, where: str, n: int) -> None:
+    if optional(parent, where, "unit_prices", OBJECT):
+        for setting in parent["unit_prices"]:
+            column(parent["unit_prices"], f"{where}unit_prices.", setting, NUMBER, n)
+
+
+def _check_policy(record: Json, where: str, version: int) -> None:
     params = field(record, where, "params", OBJECT)
     field(params, f"{where}params.", "salt", TEXT)
     k = field(params, f"{where}params.", "k", COUNT)
     min_size = field(params, f"{where}params.", "min_size", COUNT)
+    n = _check_items(field(record, where, "items", OBJECT), f"{where}items.")
 
-    items = field(record, where, "items", OBJECT)
-    n = len(column(items, f"{where}items.", "id", ID))
-    if not n:
-        raise PolicyFileError(f"{where}items.id is empty")
-    _check_distinct(items["id"], f"{where}items.id")
-    for name, kind in (_ITEMS | _OPTIONAL_ITEMS).items():
-        if name in _ITEMS or name in items:
-            column(items, f"{where}items.", name, kind, n)
-
-    def is_assortment(value: Any) -> bool:
+    def is_assortment(value: object) -> bool:
         return (
             type(value) is list
             and min_size <= len(value) <= k
@@ -137,17 +115,23 @@ def _check_policy(record: dict[str, Any], where: str) -> None:
         )
 
     assortment = Kind(f"{min_size} to {k} different positions below {n}", is_assortment)
+    result = field(record, where, "result", OBJECT)
+    for name, kind in (_RESULT | {"revenue_only": assortment}).items():
+        field(result, f"{where}result.", name, kind)
+    optional(result, f"{where}result.", "in_force", OBJECT)
+    _check_unit_prices(result, f"{where}result.", n)
+    ordered = optional(result, f"{where}result.", "position_weights", LIST)
+    if ordered:
+        _check_position_weights(result, f"{where}result.", min(k, n), version)
+
     assortments = column(record, where, "assortments", assortment)
-    if len(set(map(frozenset, assortments))) < len(assortments):
+    if len(set(map(tuple if ordered else frozenset, assortments))) < len(assortments):
         raise PolicyFileError(f"{where}assortments lists an assortment twice")
     total = math.fsum(column(record, where, "probabilities", CHANCE, len(assortments)))
     if abs(total - 1) > 1e-9:
         raise PolicyFileError(f"{where}probabilities sum to {total:.10g}, not 1")
-
-    result = field(record, where, "result", OBJECT)
-    for name, kind in _RESULT.items():
-        field(result, f"{where}result.", name, kind)
-    field(result, f"{where}result.", "revenue_only", assortment)
+    if optional(params, f"{where}params.", "max_per_group", _CAP):
+        _check_caps(record, where)
 
     source = field(record, where, "source", OBJECT)
     field(source, f"{where}source.", "fingerprint", TEXT)
@@ -157,35 +141,46 @@ def _check_policy(record: dict[str, Any], where: str) -> None:
     _check_figures(record, where)
 
 
-def _check_distinct(values: list[Any], path: str) -> None:
-    seen: set[Any] = set()
-    for value in values:
-        try:
-            text = value if type(value) is str else id_text(value, path)
-        except LogError as error:
-            raise PolicyFileError(str(error)) from None
-        if text in seen or value in seen:
-            raise PolicyFileError(f"{path} lists {reprlib.repr(value)} twice")
-        seen.update((text, value))
+def _check_items(items: Json, where: str) -> int:
+    n = len(column(items, where, "id", ID))
+    if not n:
+        raise PolicyFileError(f"{where}id is empty")
+    check_distinct(items["id"], f"{where}id")
+    for name, kind in (_ITEMS | _OPTIONAL_ITEMS).items():
+        if name in _ITEMS or name in items:
+            column(items, where, name, kind, n)
+    return n
 
 
-def _check_figures(record: dict[str, Any], where: str) -> None:
+def _check_position_weights(result: Json, where: str, slots: int, version: int) -> None:
+    if version < 2:
+        raise PolicyFileError(f"{where}position_weights needs format version 2")
+    weights = column(result, where, "position_weights", _ATTENTION)
+    if len(weights) < slots or weights != sorted(weights, reverse=True):
+        raise PolicyFileError(f"{where}position_weights must cover {slots} slots, and not rise")
+
+
+def _check_caps(record: Json, where: str) -> None:
+    groups = field(record["items"], f"{where}items.", "group", LIST)
+    for at, items in enumerate(record["assortments"]):
+        counts = Counter(groups[item] for item in items if groups[item] is not None)
+        if max(counts.values(), default=0) > record["params"]["max_per_group"]:
+            raise PolicyFileError(f"{where}assortments[{at}] breaks max_per_group")
+
+
+def _check_figures(record: Json, where: str) -> None:
     """Recompute exposure and revenue: a changed position, probability or price shows in them."""
-    items, result, assortments = record["items"], record["result"], record["assortments"]
-    weights, revenues = np.array(items["weight"], float), np.array(items["revenue"], float)
-    members = np.fromiter(chain.from_iterable(assortments), np.intp)
-    owners = np.repeat(np.arange(len(assortments)), list(map(len, assortments)))
-    shown = np.array(record["probabilities"], float)[owners]
-
-    errors = np.abs(np.bincount(members, shown, len(weights)) - np.array(items["exposure"], float))
+    items, result = record["items"], record["result"]
+    lists = record["assortments"], record["probabilities"], result.get("position_weights")
+    with np.errstate(all="ignore"):
+        exposure, market_share = item_shares(np.array(items["weight"], float), *lists)
+        revenue = float(market_share @ np.array(items["revenue"], float))
+    errors = np.abs(exposure - np.array(items["exposure"], float))
     if errors.max() > 1e-9:
         item = reprlib.repr(items["id"][errors.argmax()])
         raise PolicyFileError(
             f"{where}assortments and probabilities do not give item {item} its recorded exposure"
         )
-    with np.errstate(all="ignore"):
-        totals = 1 + np.bincount(owners, weights[members], len(assortments))
-        revenue = float((shown * weights[members] / totals[owners]) @ revenues[members])
     if not math.isclose(revenue, result["revenue"], rel_tol=1e-7):
         raise PolicyFileError(
             f"{where}result.revenue is {result['revenue']:.9g}, but its assortments, weights and "

@@ -181,7 +181,7 @@ def test_fields_from_a_later_release_do_not_stop_serving(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["version"], 2, "newer release"),
+        (["version"], 3, "newer release"),
         (["version"], True, "version"),
         (["format"], "other", "not a fairrec policy"),
         (["policy", "probabilities", 0], 0.999, "sum to"),

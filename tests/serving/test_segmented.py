@@ -33,6 +33,7 @@ def test_a_segment_spelt_another_way_is_pooled_with_a_warning(asked, meant):
         assert sampler.predict({"zone": ["FR", 70, None]}) == [["pooled"]] * 3
 
 
+@pytest.mark.filterwarnings("ignore:exclude names '7'")
 def test_a_batch_agrees_with_single_requests():
     sampler = SegmentedSampler("zone", {"a": wide()[0], "b": wide(seed=1)[0]}, small(salt="s"))
     rows = [{"user_id": i, "zone": "abc"[i % 3], "exclude": [i % 50, "b"]} for i in range(300)]

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from fairrec.exceptions import PolicyFileError
 from fairrec.policy.fitted import Record
-from fairrec.serving import schema
+from fairrec.serving import fields
 
 Reach = Literal["within", "overall"]
 Sharing = Literal["auto", "shared", "own"]
@@ -43,17 +43,16 @@ class Division:
         if not sum(shares.values()) > 0:
             raise PolicyFileError("segments lists no segment with a share of the traffic")
         failed = {}
-        for at, entry in enumerate(schema.column(given, where, "failed", schema.OBJECT)):
+        for at, entry in enumerate(fields.column(given, where, "failed", fields.OBJECT)):
             path = f"{where}failed[{at}]."
-            segment = schema.field(entry, path, "value", schema.LABEL)
+            segment = fields.field(entry, path, "value", fields.LABEL)
             if segment in shares:
                 raise PolicyFileError(f"{path}value repeats the segment {segment!r}")
-            shares[segment] = schema.field(entry, path, "share", schema.CHANCE)
-            failed[segment] = schema.field(entry, path, "cause", schema.TEXT)
+            shares[segment] = fields.field(entry, path, "share", fields.CHANCE)
+            failed[segment] = fields.field(entry, path, "cause", fields.TEXT)
         if (total := sum(shares.values())) > 1 + 1e-9:
             raise PolicyFileError(f"the segments' shares sum to {total:.10g}, over 1")
         for name, choices in (*CHOICES.items(), ("own_items", (True, False))):
-            one_of = schema.Kind(" or ".join(map(repr, choices)), choices.__contains__)
-            schema.field(given, where, name, one_of)
+            fields.field(given, where, name, fields.one_of(*choices))
         own_items = bool(given["own_items"])
         return cls(body["by"], given["fairness"], given["candidates"], own_items, shares, failed)

@@ -1,0 +1,160 @@
+"""The books of one part of the traffic that is fair by itself."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fairrec._core.logit import choice_chances
+from fairrec._core.types import Json
+from fairrec.constraints.base import Constraint, FairnessLimit
+from fairrec.constraints.kinds import constraints_from
+from fairrec.serving._live.choose import ListChooser, Priced
+from fairrec.serving._live.rule import Baseline, LiveRule, Stretch
+from fairrec.serving._plan import ServedPlan
+from fairrec.serving.fields import AMOUNT, COUNT, LABEL, NUMBER, OBJECT, column, field, optional
+
+_HIGHEST_PRICE = 30.0  # In slot values.
+
+
+class Ledger:
+    """A request touches only its own candidates.
+
+    What concerns every item is settled after a number of requests that grows with the catalogue,
+    so the cost of a request does not.
+    """
+
+    def __init__(self, plan: ServedPlan) -> None:
+        self.plan, self._terms = plan, plan.terms()
+        n, numbers, lists = len(plan.ids), plan.numbers, plan.lists
+        baseline = _baseline(plan)
+        found = (self._rule(each, baseline) for each in constraints_from(plan.in_force))
+        self.rules = [rule for rule in found if rule is not None]
+        self.never = np.zeros(n, bool)
+        """Items with a cap of 0, which a price would hold back only after showing them."""
+        for rows in (rule.rows for rule in self.rules if rule.rows.is_fixed):
+            self.never |= rows.upper[rows.unit] == 0
+        self._counts_choices = any(rule.rows.counts_choices for rule in self.rules)
+        self._groups = None if lists.max_per_group is None else plan.group_codes
+        share = min(float(baseline.market_share.sum()), 1 - 1e-9)
+        revenue = float(baseline.market_share @ numbers["revenue"])
+        self._chooser = ListChooser(lists, plan.shortest, share / (1 - share), revenue)
+        self._period = max(20, n // 50)
+        self.requests, self._waiting = 0, 0
+        self._stretch = Stretch(*np.zeros((4, n)))
+        self.outcomes, self.fair_outcomes = np.zeros(n), np.zeros(n)
+        self._set_base_prices()
+
+    def _rule(self, constraint: Constraint, baseline: Baseline) -> LiveRule | None:
+        rows, plan = constraint.rows(self._terms), self.plan
+        if not rows.can_bind:
+            return None
+        by_group = isinstance(constraint, FairnessLimit) and constraint.between_groups
+        labels = list(dict.fromkeys(plan.groups if by_group else plan.ids))
+        prices = plan.unit_prices.get(rows.setting, np.full(len(plan.ids), np.nan))
+        return LiveRule(rows, labels, prices, baseline)
+
+    def serve(self, items: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Pick a list from these candidates and book it. Return its places among them."""
+        prices, revenues = self._prices[items], self._revenues[items]
+        for rule in self.rules:
+            rule.add_prices(items, self._waiting, prices, revenues)
+        groups = None if self._groups is None else self._groups[items]
+        places = self._chooser.best(Priced(weights, revenues, prices, groups))
+
+        shown, attention = items[places], self._chooser.attention[: len(places)]
+        chances = choice_chances(weights[places] * attention)
+        for rule in self.rules:
+            rule.book(shown, attention, chances)
+        self._stretch.exposure[shown] += attention
+        self._stretch.choices[shown] += chances
+        self._stretch.most_exposure[items] += self._chooser.attention[0]
+        if self._counts_choices:
+            self._stretch.most_choices[items] += choice_chances(weights[:, None])[:, 0]
+        self.requests += 1
+        self._waiting += 1
+        if self._waiting >= self._period:
+            self.settle()
+        return places
+
+    def settle(self) -> None:
+        if not self._waiting:
+            return
+        stretch, terms = self._stretch, self._terms
+        for rule in self.rules:
+            rule.settle(stretch, self._waiting)
+        outcomes = terms.per_showing * stretch.exposure + terms.per_choice * stretch.choices
+        self.outcomes += outcomes
+        self.fair_outcomes += terms.quality * (outcomes.sum() / terms.quality.sum())
+        self._stretch, self._waiting = Stretch(*np.zeros((4, len(terms)))), 0
+        self._set_base_prices()
+
+    def _set_base_prices(self) -> None:
+        self._prices, self._revenues = np.zeros(len(self._terms)), self.plan.numbers["revenue"]
+        for showing, choice in (rule.tolls() for rule in self.rules):
+            self._prices, self._revenues = self._prices - showing, self._revenues - choice
+
+    def _by_item(self) -> dict[str, np.ndarray]:
+        return {**self._stretch._asdict(), "outcomes": self.outcomes, "fair": self.fair_outcomes}
+
+    def state(self) -> Json:
+        rules = {
+            rule.rows.setting: {
+                **_saved(rule.labels, _by_unit(rule)),
+                "level": rule.level,
+                "charge": rule.charge,
+            }
+            for rule in self.rules
+        }
+        items = _saved(self.plan.ids, self._by_item())
+        return {"requests": self.requests, "waiting": self._waiting, "items": items, "rules": rules}
+
+    def restore(self, state: Json, where: str) -> None:
+        """Take over what a state holds of this plan's items, groups and rules."""
+        self.requests = field(state, where, "requests", COUNT)
+        self._waiting = field(state, where, "waiting", COUNT)
+        items = field(state, where, "items", OBJECT)
+        _restore(self.plan.ids, self._by_item(), items, f"{where}items.")
+        saved_rules = field(state, where, "rules", OBJECT)
+        for rule in self.rules:
+            if optional(saved_rules, f"{where}rules.", rule.rows.setting, OBJECT):
+                saved, path = saved_rules[rule.rows.setting], f"{where}rules.{rule.rows.setting}."
+                _restore(rule.labels, _by_unit(rule), saved, path)
+                rule.set_level(field(saved, path, "level", AMOUNT))
+                rule.charge = field(saved, path, "charge", NUMBER)
+        self._set_base_prices()
+
+
+def _baseline(plan: ServedPlan) -> Baseline:
+    exposure, market_share, weights, revenues = (
+        plan.numbers[name] for name in ("exposure", "market_share", "weight", "revenue")
+    )
+    # An item that the plan never shows is taken to join a list of the usual weight.
+    joining = choice_chances(weights[:, None] * max(1 - market_share.sum(), 1e-9))[:, 0]
+    per_showing = np.divide(market_share, exposure, out=joining, where=exposure > 1e-9)
+    revenue = market_share @ revenues
+    value = market_share @ np.abs(revenues - revenue) / max(exposure.sum(), 1e-9)
+    value = float(value or (per_showing * revenues).mean() or 1.0)
+    highest = max(_HIGHEST_PRICE * value, 2 * revenue)
+    return Baseline(exposure, market_share, per_showing, value, highest)
+
+
+def _by_unit(rule: LiveRule) -> dict[str, np.ndarray]:
+    arrays = {name: getattr(rule, name) for name in rule.STATE}
+    for side, limit in rule.limits.items():
+        arrays |= {f"{side}_{name}": getattr(limit, name) for name in limit.STATE}
+    return arrays
+
+
+def _saved(labels: Sequence[object], arrays: dict[str, np.ndarray]) -> Json:
+    return {"id": list(labels), **{name: values.tolist() for name, values in arrays.items()}}
+
+
+def _restore(
+    labels: Sequence[object], arrays: dict[str, np.ndarray], saved: Json, where: str
+) -> None:
+    ids = column(saved, where, "id", LABEL)
+    places = {str(label): at for at, label in enumerate(ids)}
+    sources = np.array([places.get(str(label), -1) for label in labels])
+    for name in arrays.keys() & saved.keys():
+        values = np.array(column(saved, where, name, NUMBER, len(ids)), float)
+        arrays[name][sources >= 0] = values[sources[sources >= 0]]
