@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from itertools import repeat
+from itertools import product, repeat
 from typing import cast
 
 from fairrec._core.ids import as_list, id_list, id_text, loose_text
@@ -45,9 +45,25 @@ class ItemIndex:
                     self._check_unknown(text, what, bare=isinstance(given, str))
         return found
 
+    def named_in(self, text: str) -> tuple[list[Id], list[str]]:
+        """Read a command line's id, or ids between commas. Return those known, and the rest."""
+        if text in self._by_text:
+            return [self.ids[self._by_text[text]]], []
+        parts, found, covered = text.split(","), [], set[int]()
+        longest = 1 + max(known.count(",") for known in self._by_text)
+        # Every reading counts, since to serve an excluded item is the worse mistake.
+        for start, size in product(range(len(parts)), range(1, longest + 1)):
+            run = ",".join(parts[start : start + size])
+            if (at := self._by_text.get(run, self._by_text.get(run.strip()))) is not None:
+                found.append(self.ids[at])
+                covered.update(range(start, start + size))
+        rest = (part.strip() for at, part in enumerate(parts) if at not in covered)
+        return found, list(filter(None, rest))
+
     def _check_unknown(self, text: str, what: str, *, bare: bool) -> None:
         if self._packs_ids(text, bare):
-            raise LogError(f"{what} holds the text {text!r}: pass the ids as a list")
+            form = "with commas between them" if what.startswith("--") else "as a list"
+            raise LogError(f"{what} holds the text {text!r}: pass the ids {form}")
         if text and (meant := self._by_loose_text.get(loose_text(text))) is not None:
             warn_caller(
                 f"{what} names {text!r}, which this policy does not have; it has {meant!r}, "

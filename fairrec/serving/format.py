@@ -19,6 +19,8 @@ from fairrec.serving.schema import check_body
 FORMAT = "fairrec-policy"
 VERSION = 2
 """The newest version that this release reads."""
+# A reader of version 1 would shuffle, describe or re-plan such a policy as if it lacked the rule.
+_NEW_RULES = ("fair_share", "group_fair_share", "confidence", "position_weights", "max_per_group")
 _BLANK = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"  # Byte-order marks, and spaces in any encoding.
 
 
@@ -28,8 +30,16 @@ def name_of(file: FileLike) -> str:
     return os.fsdecode(name) if isinstance(name, str | bytes | os.PathLike) else "the file"
 
 
-def write_document(target: FileLike, body: Json, version: int = 1) -> None:
-    """Save a body, but only one that can be read back. ``version`` is the oldest that holds it."""
+def version_for(body: Json) -> int:
+    """Return the oldest version that holds a body, so that older releases open what they can."""
+    params = body["policy"]["params"]
+    is_new = body["kind"] == "personalized" or any(params.get(it) is not None for it in _NEW_RULES)
+    return 2 if is_new else 1
+
+
+def write_document(target: FileLike, body: Json, version: int | None = None) -> None:
+    """Save a body, but only one that can be read back."""
+    version = version or version_for(body)
     document = {"format": FORMAT, "version": version, "written_by": __version__, **body}
     if arrays := body.get("arrays"):
         document["arrays"] = described(arrays)
