@@ -14,7 +14,7 @@ _COLOURS = ("Red", "Blue", "Green", "Black", "White", "Amber", "Grey")
 
 
 class Shop(NamedTuple):
-    """What `simulate_shop` returns.
+    """What `simulate_shop` returns; `simulate_tastes` has a log of its own kind.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ def simulate_shop(
     number("price_effect", price_effect, -10, 10)
 
     random = np.random.default_rng(random_state)
-    catalogue, weights = _catalogue(n, random)
+    catalogue, weights = simulated_catalogue(n, random)
     propensities = _inclusion_chances(weights**popularity, size)
     slates = _draw_slates(propensities, size, impressions, random)
     rank = popularity * np.log(weights)[slates] + random.gumbel(size=slates.shape)
@@ -108,7 +108,7 @@ def simulate_shop(
     return Shop(log, catalogue, pd.Series(weights, index=ids, name="weight"))
 
 
-def _catalogue(n: int, random: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+def simulated_catalogue(n: int, random: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the items and their weights; dearer items tend to be clicked less."""
     revenues = random.lognormal(3, 0.5, n).round(2)
     weights = 0.1 * random.lognormal(0, 0.6, n) * (revenues / 20) ** -0.5

@@ -1,0 +1,1 @@
+"""From a log or a table of scores to each user's candidates and their weights."""
