@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel
     from fairrec.logs import read_catalogue, read_log
     from fairrec.planning import Fairness, Outcome, Problem, Solution, solve
-    from fairrec.policy import FairAssortmentPolicy, load_policy
+    from fairrec.policy import FairAssortmentPolicy, PersonalizedPolicy, load_policy
     from fairrec.segments import SegmentedPolicy
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "FairAssortmentPolicy",
     "Fairness",
     "Outcome",
+    "PersonalizedPolicy",
     "Problem",
     "SegmentedPolicy",
     "Solution",
@@ -36,7 +37,7 @@ __getattr__, __dir__ = lazy_names(
         "choice": ["ChoiceModel"],
         "logs": ["read_catalogue", "read_log"],
         "planning": ["Fairness", "Outcome", "Problem", "Solution", "solve"],
-        "policy": ["FairAssortmentPolicy", "load_policy"],
+        "policy": ["FairAssortmentPolicy", "PersonalizedPolicy", "load_policy"],
         "segments": ["SegmentedPolicy"],
     },
 )

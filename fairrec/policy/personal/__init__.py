@@ -1,0 +1,1 @@
+"""A fair list for each user, on top of any recommender."""

@@ -1,0 +1,53 @@
+"""The users that a plan is for, with everything that planning needs to know of them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_matrix
+
+from fairrec.choice.personal.candidates import Reach
+from fairrec.choice.personal.matrices import moved, with_values
+from fairrec.choice.personal.weights import UserRows
+from fairrec.policy.candidates import Candidates
+from fairrec.policy.personal.options import Origin
+from fairrec.serving.users import UserPlans
+
+
+@dataclass(frozen=True, eq=False)
+class Audience:
+    ids: pd.Index
+    traffic: np.ndarray
+    weights: UserRows
+    barred: csr_matrix
+    """Users × items: what each user has seen, if that is excluded."""
+    origin: Origin
+
+    @classmethod
+    def of_plan(
+        cls, users: UserPlans, origin: Origin, old: Candidates, new: Candidates, k: int
+    ) -> Self:
+        """Return a plan's users after a change of stock. A new item weighs the same for all."""
+        n_users = len(users.traffic)
+        shape, places = (n_users, len(new)), new.positions(old.ids)
+
+        def matrix(starts: np.ndarray, items: np.ndarray, values: np.ndarray) -> csr_matrix:
+            held = csr_matrix((values, items, starts), shape=(n_users, len(old)))
+            return moved(held, None, places, shape)
+
+        weights = matrix(users.candidate_starts, users.candidate_items, users.candidate_weights)
+        barred = matrix(users.seen_starts, users.seen_items, np.ones(len(users.seen_items), bool))
+        if (joined := old.positions(new.ids) < 0).any():
+            reach = reach_of(new, k, users.traffic)
+            added = replace(reach, exposure=reach.exposure * joined).dealt(slice(None))
+            weights = weights + with_values(added, new.weights[added.indices].astype(weights.dtype))
+        ids = pd.Index(users.ids, name="user_id")
+        return cls(ids, users.traffic, UserRows.here(weights), barred, origin)
+
+
+def reach_of(candidates: Candidates, k: int, traffic: np.ndarray) -> Reach:
+    """Allow for an equal share of the slots, for a share by quality, and for a floor of its own."""
+    shares = np.maximum(candidates.quality / candidates.quality.sum(), 1 / len(candidates))
+    floors = candidates.columns.get("min_exposure", 0.0)
+    return Reach(np.minimum(np.maximum(k * shares, floors), 1.0), traffic)
