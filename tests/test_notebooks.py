@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 from nbclient import NotebookClient
 
 from fairrec import FairAssortmentPolicy
@@ -29,3 +30,9 @@ def test_the_price_of_fairness_shows_its_plot_and_meets_its_budget(tmp_path):
     outputs = execute("price_of_fairness", tmp_path)
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 1
     assert any("gives up 5.0%" in output.get("text", "") for output in outputs)
+
+
+def test_als_ends_in_lists_that_give_every_item_its_floor(tmp_path):
+    execute("personalized_als", tmp_path)
+    counts = pd.read_parquet(tmp_path / "lists.parquet")["item_id"].value_counts()
+    assert len(counts) == 200 and counts.min() >= 12  # Half of 1,000 × 5 / 200, rounded down.

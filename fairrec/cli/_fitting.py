@@ -11,6 +11,7 @@ from click.core import ParameterSource
 
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._options import Options
+from fairrec.cli._personal import personalized, score_arguments
 from fairrec.cli._reading import log_arguments, read_items
 from fairrec.cli._tracking import policy_run_name, tell_of_user_ids, track
 
@@ -77,19 +78,18 @@ def read_inputs(
 def fit_policy(log: Path | None, options: Options, previous: Path | None = None) -> "AnyPolicy":
     """Read and fit as the options say, starting from a previous policy file if one is given."""
     policy = _estimator(options, previous)
-    if log is None:
-        return policy.fit(None, items=read_items(options))
     keep = [options["by"]] if options.get("by") else []
     if options.get("scheduler") is None:
-        frame, items = read_inputs(log, options, keep)
-        return policy.fit(frame, items=items)
+        frame, items = read_inputs(log, options, keep) if log else (None, read_items(options))
+        return policy.fit(frame, items=items, **score_arguments(options))
 
     from fairrec.logs.cluster.connect import connect
     from fairrec.logs.cluster.log import read_spread
 
     items = read_items(options)
     with connect(options["scheduler"], options["jobs"]):
-        return policy.fit(read_spread(log, **log_arguments(options, keep)), items=items)
+        spread = read_spread(log, **log_arguments(options, keep)) if log else None
+        return policy.fit(spread, items=items, **score_arguments(options))
 
 
 def _estimator(options: Options, previous: Path | None) -> Any:
@@ -108,11 +108,15 @@ def _estimator(options: Options, previous: Path | None) -> Any:
         raise click.UsageError(f"--{stray[0]} is about segments: name their column with --by.")
     elif given("jobs") and options["scheduler"] != "local":
         raise click.UsageError("--jobs applies only with --by or --scheduler local.")
+    if options.get("personalize"):
+        policy = personalized(policy, options)
     if previous is None:
         return policy
     loaded = load_policy(previous)
     if type(loaded) is not type(policy):
-        raise click.UsageError(f"Use --by for both this fit and {previous}, or for neither.")
+        is_personal = options.get("personalize") or loaded._fitted().per_user
+        option = "--personalize" if is_personal else "--by"
+        raise click.UsageError(f"Use {option} for both this fit and {previous}, or for neither.")
     return loaded.set_params(**policy.get_params(deep=False))
 
 

@@ -15,7 +15,7 @@ from fairrec.cli._console import tell
 from fairrec.exceptions import FairrecError, FairrecWarning, SolverError, TrackingError
 
 _COMMANDS = (
-    *("demo", "fit", "sample", "explain", "replan", "frontier", "evaluate", "audit"),
+    *("demo", "fit", "sample", "recommend", "explain", "replan", "frontier", "evaluate", "audit"),
     *("runs", "compare", "nightly", "ui"),
 )
 _FAILED, _INTERRUPTED = 1, 130

@@ -23,6 +23,8 @@ def test_the_demo_says_that_it_is_simulated_and_records_its_run(client):
     assert "simulated" in text.splitlines()[0]
     assert f"{policy.price_of_fairness_:.2%} of the" in text
     assert "gained" in text
+    top_k, fair = (line.split() for line in text.splitlines() if " of 200 " in line)
+    assert float(top_k[-2]) < float(fair[-2]) == 0.5 and fair[-5] == "200"
     titles = policy.explain()["title"]
     assert f"visitor 2: {', '.join(titles[policy.sample_assortment(2)])}" in text
     [recorded] = client.search_runs([client.get_experiment_by_name("fairrec").experiment_id])
