@@ -13,7 +13,7 @@ from fairrec._core.types import Json
 from fairrec.exceptions import ParameterError
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.numbers import to_numbers
-from fairrec.serving.fields import COUNT, TEXT, field, one_of, optional
+from fairrec.serving.fields import COUNT, TEXT, field, one_of
 
 Traffic: TypeAlias = Literal["equal", "log"] | pd.Series | Mapping[str, float] | Mapping[int, float]
 
@@ -57,10 +57,10 @@ class PersonalOptions:
     @classmethod
     def from_saved(cls, saved: Json, where: str) -> Self:
         return cls(
-            optional(saved, where, "recommender", TEXT),
+            field(saved, where, "recommender", TEXT.or_null()),
             field(saved, where, "exclude_seen", one_of(True, False)),
             field(saved, where, "traffic", one_of("equal", "log", "given")),
-            optional(saved, where, "n_candidates", COUNT),
+            field(saved, where, "n_candidates", COUNT.or_null()),
             field(saved, where, "fill_candidates", one_of(True, False)),
         )
 

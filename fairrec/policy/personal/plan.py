@@ -16,7 +16,7 @@ from fairrec.policy.personal.options import Origin, PersonalOptions
 from fairrec.policy.plan import Plan, candidate_count
 from fairrec.policy.record import check_claims, result_record, unit_prices_from
 from fairrec.policy.settings import Settings
-from fairrec.serving.fields import AMOUNT, CHANCE, OBJECT, TEXT, column, field, one_of, optional
+from fairrec.serving.fields import AMOUNT, CHANCE, OBJECT, TEXT, column, field, one_of
 from fairrec.serving.users import UserPlans
 
 _NUMBERS = ("revenue", "upper_bound", "gap", "disparity", "fair_share")
@@ -111,7 +111,7 @@ class PersonalizedPlan(FittedPlan):
         figures = Figures(
             prices=np.array(saved["price"], float),
             unit_prices=unit_prices_from({**body["policy"], "result": saved}),
-            delta_max=optional(saved, where, "delta_max", AMOUNT),
+            delta_max=field(saved, where, "delta_max", AMOUNT.or_null()),
             n_lists=len(users.lists),
             **shares,
             **{name: field(saved, where, name, AMOUNT) for name in _NUMBERS},
