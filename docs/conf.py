@@ -11,7 +11,10 @@ myst_enable_extensions = ["deflist"]
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # The docstrings give each type in words.
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,BaseException,tuple,PythonModel"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator,BaseException,tuple,PythonModel",
+}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 default_role = "py:obj"

@@ -1,7 +1,7 @@
 """Argument checks whose errors name the argument and the offending value."""
 
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from fairrec.exceptions import ParameterError
 Sign = Literal["any", "positive", "non-negative"]
 
 
-def floats(name: str, values: Any) -> np.ndarray:
+def floats(name: str, values: object) -> np.ndarray:
     """Return a writable float copy."""
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise ParameterError(f"{name} has masked values; fill them or leave those items out")
     try:
         if np.asarray(values).dtype.kind in "cmM":
@@ -22,9 +22,13 @@ def floats(name: str, values: Any) -> np.ndarray:
         raise ParameterError(f"{name} must be numbers: {error}") from None
 
 
-def same_order(**arguments: Any) -> None:
+def same_order(**arguments: object) -> None:
     """Arrays are paired by position, so refuse labelled ones whose labels disagree."""
-    labelled = [(name, v.index) for name, v in arguments.items() if hasattr(v, "reindex")]
+    labelled = [
+        (name, values.index)
+        for name, values in arguments.items()
+        if hasattr(values, "reindex") and hasattr(values, "index")
+    ]
     for name, index in labelled[1:]:
         if not index.equals(labelled[0][1]):
             raise ParameterError(
@@ -44,7 +48,7 @@ def check_magnitude(name: str, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def vector(name: str, values: Any, n: int | None = None, sign: Sign = "any") -> np.ndarray:
+def vector(name: str, values: object, n: int | None = None, sign: Sign = "any") -> np.ndarray:
     """Return finite floats, one per item. Given ``n``, one number stands for all items."""
     array = floats(name, values)
     if array.ndim == 0 and n is not None:
@@ -64,20 +68,20 @@ def vector(name: str, values: Any, n: int | None = None, sign: Sign = "any") -> 
     return array
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ParameterError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
-def number(name: str, value: Any, low: float = 0.0, high: float = np.inf) -> float:
+def number(name: str, value: object, low: float = 0.0, high: float = np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         span = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
         raise ParameterError(f"{name} must be a number {span}, not {value!r}")
     return float(value)
 
 
-def sizes(k: Any, min_size: Any, n: int) -> tuple[int, int]:
+def sizes(k: object, min_size: object, n: int) -> tuple[int, int]:
     """Return the most and the fewest items that an assortment of ``n`` candidates can hold."""
     k, min_size = whole_number("k", k, 1), whole_number("min_size", min_size, 0)
     if min_size > k:
