@@ -130,7 +130,7 @@ class Columns:
     def exclusions(self) -> Column | None:
         """Join every column of items to exclude: to serve one of them is the worse mistake."""
         found, alike = self.spellings("exclude"), self._lookalikes("exclude")
-        meant = [name for name in alike if _names_excluded_items(_bare(name))]
+        meant = [name for name in alike if names_excluded_items(name)]
         if meant and not found:
             warn_caller(
                 f"the spelling of the requests' column {meant[0]!r} is ignored, and it is read as "
@@ -150,7 +150,9 @@ class Columns:
         return [name for name in others if meant_column(name) == wanted]
 
 
-def _names_excluded_items(bare: str) -> bool:
+def names_excluded_items(name: object) -> bool:
+    """Say whether a name that is like ``exclude`` can only be a list of items to leave out."""
+    bare = _bare(name)
     is_typo = not _LOOKALIKES["exclude"].fullmatch(bare)
     return is_typo or bool(_EXCLUDED_ITEMS.fullmatch(bare))
 

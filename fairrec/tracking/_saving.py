@@ -63,7 +63,7 @@ def log_model(
             signature=_signature(plan, list(example), salt),
             input_example=example,
             pip_requirements=[*pinned, *requirements],
-            model_config={"controller": True} if controller else None,
+            model_config={"controller": controller},
             mlflow_model=Model(
                 artifact_path=logged.artifact_location,
                 run_id=run.id,
@@ -83,7 +83,8 @@ def _signature(plan: FittedPlan, required: list[str], salt: str) -> ModelSignatu
     # With a type, MLflow would turn the id 42 into "42.0" in any batch that also has a null.
     # user_id is required, though it may be null, as MLflow drops a misspelt column.
     inputs = [ColSpec(AnyType(), name) for name in required]
-    inputs += [ColSpec(AnyType(), name, required=False) for name in ("exclude", *LIVE_FIELDS)]
+    optional = [name for name in ("exclude", *LIVE_FIELDS) if name not in required]
+    inputs += [ColSpec(AnyType(), name, required=False) for name in optional]
     # Unless some field is an array, MLflow makes a request of each id in one request's exclude.
     # No real field can be the array, since MLflow would refuse a batch in which a row lacks it.
     inputs.append(ColSpec(Array(AnyType()), "_unused", required=False))

@@ -104,7 +104,8 @@ def open_store(*, create: bool = True) -> MlflowClient:
                 )
             _create(database)
         _reach(uri)
-        return MlflowClient(uri)
+        with quiet("mlflow.store.db.utils"):
+            return MlflowClient(uri)
 
 
 def experiment_id(client: MlflowClient, name: str | None = None) -> str:

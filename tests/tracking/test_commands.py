@@ -2,6 +2,7 @@
 
 import re
 import socket
+import sys
 
 import pytest
 
@@ -51,3 +52,9 @@ def test_without_a_store_none_is_made(command, tmp_path, monkeypatch):
 def test_a_port_in_use_is_named(client):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "--port" in refusal("ui", "--port", taken.getsockname()[1])
+
+
+@pytest.mark.parametrize(("absent", "command"), [("alembic", "runs"), ("flask", "ui")])
+def test_what_mlflow_skinny_leaves_out_is_named(client, monkeypatch, absent, command):
+    monkeypatch.setitem(sys.modules, absent, None)
+    assert "mlflow-skinny" in refusal(command)

@@ -31,10 +31,11 @@ function folded(text) {
   return text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 }
 
-const number = (value) => Number(value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 4 });
+const number = new Intl.NumberFormat("en", { maximumSignificantDigits: 4 }).format;
+const moment = new Intl.DateTimeFormat("sv", { dateStyle: "short", timeStyle: "short" }); // 2025-03-01 14:05
 const percent = (value) => `${number(100 * value)}%`;
 const shown = (value, format) => (value === null ? "–" : format(value));
-const when = (run) => new Date(run.time).toLocaleString("sv", { dateStyle: "short", timeStyle: "short" });
+const when = (run) => moment.format(run.time);
 const runLabel = (run, index) => `${index + 1}. ${run.name}`;
 const byId = (id) => document.getElementById(id);
 
