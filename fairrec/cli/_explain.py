@@ -57,9 +57,9 @@ def _pick(plan: "FittedPlan", segment: str | None) -> "FittedPlan":
 
     if segment is None:
         return plan
-    if plan.by is None:
-        raise click.UsageError("This is a single policy, so --segment does not apply.")
     *segments, _ = plan.parts().items()
+    if not segments:
+        raise click.UsageError("This is a single policy, so --segment does not apply.")
     plans = {id_text(value, "segment"): part.plan for value, part in segments}
     if segment not in plans:
         raise click.UsageError(f"No segment is {segment!r}. There are {some(list(plans), 10)}.")

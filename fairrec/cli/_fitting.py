@@ -187,7 +187,7 @@ def _as_option(keyword: str) -> str:
 def json_figures(plan: "FittedPlan") -> dict[str, object]:
     candidates = plan.candidates
     names = ("delta_max", "revenue", "upper_bound", "gap", "disparity", "fair_share")
-    figures = {
+    return {
         **plan.counts(),
         "n_left_out": candidates.left_out,
         "delta": plan.delta,
@@ -195,7 +195,7 @@ def json_figures(plan: "FittedPlan") -> dict[str, object]:
         **{name: getattr(plan.figures, name) for name in names},
         "price_of_fairness": plan.price_of_fairness,
         "fingerprint": candidates.fingerprint,
+        **plan.own_results(),
+        "assumptions": list(candidates.assumptions),
+        "notes": list(candidates.notes),
     }
-    if plan.by is not None:
-        figures["failed_segments"] = {str(value): why for value, why in plan.failed.items()}
-    return {**figures, "assumptions": list(candidates.assumptions), "notes": list(candidates.notes)}

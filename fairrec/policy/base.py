@@ -1,9 +1,8 @@
 """What every kind of policy does once it is fitted: serve, report, re-plan, save and load."""
 
-import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import ClassVar, Generic, Literal, Self, TypeVar, overload
+from typing import ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,36 +12,38 @@ from sklearn.utils.validation import check_is_fitted
 
 from fairrec._core.estimators import timed
 from fairrec._core.seeds import Seed
+from fairrec._core.types import FileLike, Json
 from fairrec._migration import policy_state
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import fairness_limit, replaced, without
 from fairrec.exceptions import FairrecError, InfeasibleError, ParameterError, PolicyFileError
 from fairrec.logs.columns.frames import Frame
 from fairrec.policy.explain import group_table, item_table
-from fairrec.policy.fitted import FittedPlan, Record
+from fairrec.policy.fitted import FittedPlan
 from fairrec.policy.keywords import Keywords, from_json, values_of
 from fairrec.policy.limits import replanned
 from fairrec.policy.settings import Settings
 from fairrec.policy.stock import StockChange
 from fairrec.policy.summary import summarise
-from fairrec.serving import Sampler, SegmentedSampler
-from fairrec.serving.format import read_document, write_document
+from fairrec.serving import Controller
+from fairrec.serving.base import BaseSampler, ListServer
+from fairrec.serving.format import name_of, read_document, write_document
+from fairrec.serving.load import sampler_of
 
 PlanType = TypeVar("PlanType", bound=FittedPlan, covariant=True)
-Source = str | os.PathLike[str]
 
 _STATE_VERSION = 1
 _NEED_THE_DATA = ("choice_model", "quality", "min_count", "max_items", "group_by")
 
 
-class Policy(BaseEstimator, ABC, Generic[PlanType]):
+class Policy(BaseEstimator, ListServer, Generic[PlanType]):
     """A kind of policy adds ``fit``, the abstract methods below, and a `FittedPlan` of its own."""
 
     _kinds: ClassVar[dict[str, type["AnyPolicy"]]] = {}
     """Each kind's estimator, by the name that its files carry."""
     _kind: ClassVar[str]
     _plan_type: ClassVar[type[FittedPlan]]
-    _sampler: Sampler | SegmentedSampler
+    _sampler: BaseSampler
 
     def __init_subclass__(cls, kind: str = "", plan: type[FittedPlan] | None = None) -> None:
         super().__init_subclass__()
@@ -94,78 +95,16 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
         settings.require("oracle")
         return self._replanned(settings, StockChange.of(plan, sold_out, new_items))
 
-    @overload
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[False] = False,
-    ) -> list[Hashable]: ...
+    def controller(self, state: Json | None = None) -> Controller:
+        """Return a server that keeps the policy's rules over the traffic that really comes.
 
-    @overload
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[True],
-    ) -> tuple[list[Hashable], float]: ...
-
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: bool = False,
-    ) -> list[Hashable] | tuple[list[Hashable], float]:
-        """Draw one list of item ids. See `Sampler.sample_assortment`."""
-        return self._serving().sample_assortment(
-            user_id,
-            exclude=exclude,
-            random_state=random_state,
-            salt=salt,
-            return_probability=return_probability,
-        )
-
-    @overload
-    def predict(
-        self,
-        requests: object,
-        *,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[False] = False,
-    ) -> list[list[Hashable]]: ...
-
-    @overload
-    def predict(
-        self,
-        requests: object,
-        *,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[True],
-    ) -> tuple[list[list[Hashable]], np.ndarray]: ...
-
-    def predict(
-        self,
-        requests: object,
-        *,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: bool = False,
-    ) -> list[list[Hashable]] | tuple[list[list[Hashable]], np.ndarray]:
-        """Draw one list for each row of ``requests``. See `Sampler.predict`."""
-        return self._serving().predict(
-            requests, random_state=random_state, salt=salt, return_probability=return_probability
-        )
+        Parameters
+        ----------
+        state : dict, optional
+            What `Controller.state` returned, for this policy or an earlier one.
+        """
+        # Made as from a file: it needs weights and rules, and a sampler may hold only lists.
+        return sampler_of(self._body()).controller(state)
 
     def summary(self) -> str:
         """Return what fairness cost, who gained, what was assumed and how the data was read."""
@@ -183,17 +122,19 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
             )
         return table
 
-    def save(self, path: Source) -> None:
+    def save(self, path: FileLike) -> None:
         """Write the policy to one file. An existing file is replaced whole or not at all."""
         write_document(path, self._body())
 
     @classmethod
-    def load(cls, path: Source, *, random_state: Seed = None) -> Self:
+    def load(cls, path: FileLike, *, random_state: Seed = None) -> Self:
         """Open a saved policy. Unless ``random_state`` is given, every load draws differently."""
         document = read_document(path)
         if (kind := document["kind"]) != cls._kind:
             opener = f"{cls._kinds[kind].__name__}.load"
-            raise PolicyFileError(f"{path} holds a {kind} policy: use load_policy or {opener}")
+            raise PolicyFileError(
+                f"{name_of(path)} holds a {kind} policy: use load_policy or {opener}"
+            )
         return cls._from_document(document, path, random_state)
 
     def __sklearn_tags__(self) -> Tags:
@@ -209,7 +150,7 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
             state["_saved_plan"] = plan.body(values_of(plan.settings.keywords()))
         return state
 
-    def __setstate__(self, state: Record) -> None:
+    def __setstate__(self, state: Json) -> None:
         state = dict(state if "_version" in state else policy_state(state))
         if state.pop("_version") > _STATE_VERSION:
             raise PolicyFileError("the pickle is from a newer release: upgrade fairrec to open it")
@@ -222,12 +163,12 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
             check_is_fitted(self, "_plan")
         return self._plan
 
-    def _serving(self) -> Sampler | SegmentedSampler:
+    def _server(self) -> BaseSampler:
         self._fitted()
         self._sampler.salt = self._salt()
         return self._sampler
 
-    def _body(self) -> Record:
+    def _body(self) -> Json:
         plan = self._fitted()
         return plan.body(plan.settings.saved() | {"salt": self._salt()})
 
@@ -259,21 +200,21 @@ class Policy(BaseEstimator, ABC, Generic[PlanType]):
         self._plan: PlanType = plan
 
     @classmethod
-    def _plan_from(cls, body: Record) -> PlanType:
+    def _plan_from(cls, body: Json) -> PlanType:
         settings = Settings.of(from_json(body["policy"]["params"]))
         return cls._plan_type.from_body(body, settings)  # type: ignore[return-value]
 
     @classmethod
-    def _from_document(cls, document: Record, path: Source, random_state: Seed) -> Self:
+    def _from_document(cls, document: Json, path: FileLike, random_state: Seed) -> Self:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 plan = cls._plan_from(document)
                 plan.check()
         except FairrecError as error:
             where = "" if isinstance(error, PolicyFileError) else "in its parameters, "
-            raise PolicyFileError(f"{path} is damaged: {where}{error}") from None
+            raise PolicyFileError(f"{name_of(path)} is damaged: {where}{error}") from None
         except ArithmeticError as error:
-            message = f"{path} is damaged: it holds a number out of range ({error})"
+            message = f"{name_of(path)} is damaged: it holds a number out of range ({error})"
             raise PolicyFileError(message) from None
         return cls._around(plan)._install(plan, random_state)
 
@@ -328,12 +269,12 @@ def fitted_plan(policy: object, name: str = "policy") -> FittedPlan:
     return policy._fitted()
 
 
-def load_policy(path: Source, *, random_state: Seed = None) -> AnyPolicy:
+def load_policy(path: FileLike, *, random_state: Seed = None) -> AnyPolicy:
     """Open a saved policy of any kind.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or open file
         A file written by ``save`` or ``fairrec fit``.
     random_state : int, Generator or None
         Seeds the draws. By default every load draws differently.

@@ -27,7 +27,7 @@ def item_table(plan: FittedPlan) -> pd.DataFrame:
         "revenue_only_market_share": figures.baseline_market_share,
         "revenue_only_revenue": figures.baseline_market_share * candidates.revenues,
     }
-    if plan.keeps_constraints or plan.by is None:  # Otherwise each segment has a band of its own.
+    if all(part is plan for part in plan.judged()):  # Otherwise each has a band of its own.
         scaled = measure.scaled_outcomes(figures.exposure, figures.market_share)
         columns |= {"scaled_outcome": scaled, "band_edge": _edges(scaled, plan.delta)}
     columns["fair_share"] = measure.share_multiples(figures.exposure, figures.market_share)

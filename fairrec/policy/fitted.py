@@ -7,11 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from fairrec._core.types import Json
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.kinds import saved_form
@@ -22,9 +23,6 @@ from fairrec.policy.settings import Settings
 
 OTHER = "(other)"
 """Stands for all traffic whose segment is missing or has no plan of its own."""
-
-Record = dict[str, Any]
-"""A JSON object of a policy file."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +54,15 @@ class Part(NamedTuple):
     plan: "FittedPlan"
 
 
+class ListLengths(NamedTuple):
+    """Means over the traffic."""
+
+    items: float
+    empty: float
+    """The share of lists that hold nothing."""
+    slots: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedPlan(ABC):
     settings: Settings
@@ -77,12 +84,12 @@ class FittedPlan(ABC):
         """Return lists of positions, and their probabilities, for one user or for a stranger."""
 
     @abstractmethod
-    def body(self, params: Mapping[str, object]) -> Record:
+    def body(self, params: Mapping[str, object]) -> Json:
         """Return what a file or a pickle holds, with these as the saved keywords."""
 
     @classmethod
     @abstractmethod
-    def from_body(cls, body: Record, settings: Settings) -> Self:
+    def from_body(cls, body: Json, settings: Settings) -> Self:
         """Undo `body`. A file's body has passed the format's checks."""
 
     @abstractmethod
@@ -121,11 +128,27 @@ class FittedPlan(ABC):
         """Return one user's weights, or a stranger's, with 0 for an item that they cannot get."""
         return self.candidates.weights
 
+    def market_shares(self, factors: np.ndarray) -> np.ndarray:
+        """Return draws × items, with each weight multiplied by its factor in each draw.
+
+        This holds to first order, and leaves out what an item's neighbours draw away.
+        """
+        return self.figures.market_share * factors
+
+    def list_lengths(self) -> ListLengths:
+        lists, probabilities = self.distribution()
+        sizes = np.fromiter(map(len, lists), float)
+        return ListLengths(probabilities @ sizes, probabilities @ (sizes == 0), self.lists.k)
+
     def counts(self) -> dict[str, int]:
         return {"n_items": len(self.candidates), "n_assortments": self.figures.n_lists}
 
     def own_params(self) -> dict[str, object]:
         """Return the settings that only this kind has, as JSON values."""
+        return {}
+
+    def own_results(self) -> dict[str, object]:
+        """Return what only this kind has to report beside its counts, as JSON values."""
         return {}
 
     def tables(self) -> dict[str, pd.DataFrame]:

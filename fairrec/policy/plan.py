@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
-from fairrec._core.logit import item_shares
+from fairrec._core.logit import choice_chances, item_shares
 from fairrec._core.progress import progress_line
 from fairrec._core.text import counted
+from fairrec._core.types import Json
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import fairness_limit, replaced
 from fairrec.constraints.rows import Rows
 from fairrec.planning import Problem, Solution
 from fairrec.planning.problem import with_rules
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.fitted import Figures, FittedPlan, Record
+from fairrec.policy.fitted import Figures, FittedPlan
 from fairrec.policy.margins import prepared
 from fairrec.policy.record import (
     candidates_from,
@@ -86,13 +88,28 @@ class Plan(FittedPlan):
     def distribution(self, user_id: object = None) -> tuple[Sequence[Sequence[int]], np.ndarray]:
         return self.solution.assortments, self.solution.probabilities
 
+    def market_shares(self, factors: np.ndarray) -> np.ndarray:
+        lists, probabilities = self.distribution()
+        members = np.fromiter(chain.from_iterable(lists), np.intp)
+        sizes = np.fromiter(map(len, lists), np.intp)
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        slots = np.arange(len(members)) - (sizes.cumsum() - sizes)[owners]
+        weights = self.lists.slot_weights[slots] * self.candidates.weights[members]
+        draw, n = np.arange(len(factors))[:, None], factors.shape[1]
+        chances = choice_chances(
+            (weights * factors[:, members]).ravel(), (owners + draw * len(sizes)).ravel()
+        )
+        chosen = chances * np.tile(probabilities[owners], len(factors))
+        totals = np.bincount((members + draw * n).ravel(), chosen, factors.size)
+        return totals.reshape(factors.shape)
+
     def tightest(self, setting: str) -> float:
         from fairrec.planning.feasible_limits import tightest_feasible
         from fairrec.planning.markets import Markets
 
         return tightest_feasible(Markets.one(self.problem()), setting).value
 
-    def record(self, params: Mapping[str, object]) -> Record:
+    def record(self, params: Mapping[str, object]) -> Json:
         solution = self.solution
         own = {"revenue_only": list(self.revenue_only), "route": solution.route}
         return {
@@ -104,7 +121,7 @@ class Plan(FittedPlan):
         }
 
     @classmethod
-    def from_record(cls, record: Record, settings: Settings) -> Self:
+    def from_record(cls, record: Json, settings: Settings) -> Self:
         candidates, result = candidates_from(record, settings), record["result"]
         return cls.of(
             candidates,
@@ -115,11 +132,11 @@ class Plan(FittedPlan):
             unit_prices_from(record),
         )
 
-    def body(self, params: Mapping[str, object]) -> Record:
+    def body(self, params: Mapping[str, object]) -> Json:
         return {"kind": "single", "policy": self.record(params)}
 
     @classmethod
-    def from_body(cls, body: Record, settings: Settings) -> Self:
+    def from_body(cls, body: Json, settings: Settings) -> Self:
         return cls.from_record(body["policy"], settings)
 
     def check(self) -> None:

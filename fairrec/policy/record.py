@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.logit import is_shown, item_shares
+from fairrec._core.types import Json
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import saved_form
 from fairrec.exceptions import PolicyFileError
 from fairrec.planning import Solution
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.fitted import FittedPlan, Record
+from fairrec.policy.fitted import FittedPlan
 from fairrec.policy.limits import checked_constraints
 from fairrec.policy.settings import Settings
 from fairrec.serving.fields import AMOUNT, NUMBER, OBJECT, POSITIVE, Kind, column, field
@@ -26,7 +27,7 @@ _FIGURES = ("revenue", "upper_bound", "gap", "disparity")
 _LOGARITHM = Kind("a number from 0 to 100", lambda value: AMOUNT.holds(value) and value <= 100)
 
 
-def candidates_record(plan: FittedPlan) -> Record:
+def candidates_record(plan: FittedPlan) -> Json:
     """Return the objects ``source`` and ``items``."""
     candidates, figures, arrays = plan.candidates, plan.figures, plan.candidates.arrays()
     names = _NUMBERS | _LABELS | _ERRORS
@@ -34,7 +35,7 @@ def candidates_record(plan: FittedPlan) -> Record:
     columns |= {**candidates.columns, "exposure": figures.exposure}
     if np.isfinite(figures.prices).all():
         columns["price"] = figures.prices
-    source: Record = {
+    source: Json = {
         "fingerprint": candidates.fingerprint,
         "left_out": candidates.left_out,
         "assumptions": list(candidates.assumptions),
@@ -46,7 +47,7 @@ def candidates_record(plan: FittedPlan) -> Record:
     return {"source": source, "items": {"id": candidates.ids.tolist(), **items}}
 
 
-def candidates_from(record: Record, settings: Settings) -> Candidates:
+def candidates_from(record: Json, settings: Settings) -> Candidates:
     items, source = record["items"], record["source"]
 
     def numbers(name: str, kind: Kind) -> np.ndarray:
@@ -71,7 +72,7 @@ def candidates_from(record: Record, settings: Settings) -> Candidates:
     )
 
 
-def result_record(plan: FittedPlan) -> Record:
+def result_record(plan: FittedPlan) -> Json:
     """Return the part of ``result`` that every kind of plan has."""
     figures = plan.figures
     result = {name: getattr(figures, name) for name in (*_FIGURES, "fair_share", "delta_max")}
@@ -82,7 +83,7 @@ def result_record(plan: FittedPlan) -> Record:
     return result
 
 
-def constraints_in_force(record: Record, settings: Settings) -> tuple[Constraint, ...]:
+def constraints_in_force(record: Json, settings: Settings) -> tuple[Constraint, ...]:
     result = record["result"]
     saved = saved_form(settings.constraints)
     if "in_force" in result:
@@ -90,21 +91,21 @@ def constraints_in_force(record: Record, settings: Settings) -> tuple[Constraint
     return checked_constraints({**saved, "delta": result["delta"]})
 
 
-def prices_from(record: Record) -> np.ndarray:
+def prices_from(record: Json) -> np.ndarray:
     items, n = record["items"], len(record["items"]["id"])
     if "price" not in items:
         return np.full(n, np.nan)
     return np.array(column(items, "items.", "price", NUMBER, n), float)
 
 
-def unit_prices_from(record: Record) -> dict[str, np.ndarray]:
+def unit_prices_from(record: Json) -> dict[str, np.ndarray]:
     result, n = record["result"], len(record["items"]["id"])
     saved = field(result, "result.", "unit_prices", OBJECT) if "unit_prices" in result else {}
     where = "result.unit_prices."
     return {name: np.array(column(saved, where, name, NUMBER, n), float) for name in saved}
 
 
-def solution_from(record: Record, candidates: Candidates, settings: Settings) -> Solution:
+def solution_from(record: Json, candidates: Candidates, settings: Settings) -> Solution:
     result, lists = record["result"], settings.lists_for(candidates)
     assortments = [tuple(members) for members in record["assortments"]]
     if max(map(len, [*assortments, result["revenue_only"]])) > lists.k:

@@ -14,7 +14,7 @@ from fairrec.policy.keywords import Keywords, copied, values_of
 from fairrec.policy.plan import Plan, plan_for, swept
 from fairrec.policy.settings import Settings
 from fairrec.policy.stock import StockChange
-from fairrec.serving import Rotation, Sampler
+from fairrec.serving import Sampler
 
 if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel
@@ -139,12 +139,6 @@ class FairAssortmentPolicy(Keywords, Policy[Plan], kind="single", plan=Plan):
         previous = getattr(self, "_plan", None) if settings.warm_start else None
         return self._install(plan_for(candidates, settings, previous), self.random_state, model)
 
-    def rotation(
-        self, worker: int | None = None, n_workers: int | None = None, *, start: int = 0
-    ) -> Rotation:
-        """Return an even rotation through the lists. See `Sampler.rotation`."""
-        return self._serving().rotation(worker, n_workers, start=start)
-
     def _salt(self) -> str:
         return self.salt
 
@@ -178,6 +172,7 @@ class FairAssortmentPolicy(Keywords, Policy[Plan], kind="single", plan=Plan):
             solution.probabilities,
             salt=self.salt,
             random_state=random_state,
+            ordered=plan.lists.position_weights is not None,
         )
         self.assortments_ = [[ids[i] for i in items] for items in solution.assortments]
         self.probabilities_ = solution.probabilities.copy()

@@ -11,7 +11,7 @@ from fairrec.constraints.base import Constraint, FairnessLimit
 from fairrec.constraints.outcome import outcome_words
 from fairrec.policy.cautions import idle_limits, remedy_for_few_shown, why_empty, why_idle
 from fairrec.policy.explain import group_table, item_table
-from fairrec.policy.fitted import OTHER, FittedPlan
+from fairrec.policy.fitted import FittedPlan
 from fairrec.policy.margins import rests_on_weights
 from fairrec.policy.uncertainty import LEVEL, true_ranges
 
@@ -124,21 +124,8 @@ def _reach(plan: FittedPlan) -> Iterator[Row]:
     counts = f"{shown:,} of {len(plan.candidates):,}; revenue-only shows {before:,}"
     yield "Items shown", f"{counts}. {advice}" if advice else counts
     yield "Worst share", f"{figures.fair_share:.4g} × its fair share, for the item that gets least"
-    if shown and not plan.per_user:
-        yield from _list_length(plan)
-
-
-def _list_length(plan: FittedPlan) -> Iterator[Row]:
-    parts = [part for label, part in plan.parts().items() if label != OTHER or plan.by is None]
-    length = empty = room = 0.0
-    total = sum(part.share for part in parts)
-    for share, part in parts:
-        lists, probabilities = part.distribution()
-        sizes = np.fromiter(map(len, lists), float)
-        length += share / total * (probabilities @ sizes)
-        empty += share / total * (probabilities @ (sizes == 0))
-        room += share / total * part.lists.k
-    if length < 0.995 * room:
+    length, empty, slots = plan.list_lengths()
+    if shown and length < 0.995 * slots:
         some_empty = f", and {empty:.1%} of lists are empty" if empty else ""
         yield "List length", f"{length:.2f} on average{some_empty}; min_size fills the slots"
 

@@ -1,12 +1,10 @@
 """What the disparity and the worst share may truly be, given the weights' standard errors."""
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from fairrec._core.logit import choice_chances
-from fairrec.policy.fitted import OTHER, FittedPlan
+from fairrec.policy.fitted import FittedPlan
 from fairrec.policy.margins import rests_on_weights
 
 LEVEL = 0.9
@@ -52,29 +50,6 @@ def _scaled_outcomes(
     factors = np.exp(errors * random.standard_normal((draws, len(errors))))
     outcomes = np.tile(terms.per_showing * plan.figures.exposure, (draws, 1))
     if terms.per_choice.any():
-        outcomes += terms.per_choice * _market_shares(plan, factors)
+        outcomes += terms.per_choice * plan.market_shares(factors)
     quality = terms.quality * (factors if plan.settings.candidates.quality == "weight" else 1.0)
     return outcomes / quality, outcomes.sum(axis=1) / quality.sum(axis=-1)
-
-
-def _market_shares(plan: FittedPlan, factors: np.ndarray) -> np.ndarray:
-    """Return draws × items, with each weight multiplied by its factor."""
-    if plan.per_user:  # To first order, and leaving out what neighbours draw away.
-        return plan.figures.market_share * factors
-    if plan.by is not None:
-        parts = [part for label, part in plan.parts().items() if label != OTHER]
-        total = np.zeros(factors.shape)
-        for share, part in parts:
-            places = plan.candidates.positions(part.candidates.ids)
-            total[:, places] += share * _market_shares(part, factors[:, places])
-        return total / sum(part.share for part in parts)
-    lists, probabilities = plan.distribution()
-    members = np.fromiter(chain.from_iterable(lists), np.intp)
-    sizes = np.fromiter(map(len, lists), np.intp)
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    attention = plan.lists.slot_weights[np.arange(len(members)) - (sizes.cumsum() - sizes)[owners]]
-    weights = attention * plan.candidates.weights[members] * factors[:, members]
-    draw, n = np.arange(len(factors))[:, None], factors.shape[1]
-    chances = choice_chances(weights.ravel(), (owners + draw * len(sizes)).ravel())
-    chosen = chances * np.tile(probabilities[owners], len(factors))
-    return np.bincount((members + draw * n).ravel(), chosen, factors.size).reshape(factors.shape)

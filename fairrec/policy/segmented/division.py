@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from fairrec._core.types import Json
 from fairrec.exceptions import PolicyFileError
-from fairrec.policy.fitted import Record
 from fairrec.serving import fields
 
 Reach = Literal["within", "overall"]
@@ -25,7 +25,7 @@ class Division:
     """Of all traffic, failed segments included. Rows with no segment make up the rest."""
     failed: Mapping[Hashable, str] = field(default_factory=dict)
 
-    def record(self) -> Record:
+    def record(self) -> Json:
         return {
             "fairness": self.fairness,
             "candidates": self.sharing,
@@ -37,7 +37,7 @@ class Division:
         }
 
     @classmethod
-    def from_body(cls, body: Record) -> "Division":
+    def from_body(cls, body: Json) -> "Division":
         given, where = body["segmentation"], "segmentation."
         shares = {segment["value"]: segment["share"] for segment in body["segments"]}
         if not sum(shares.values()) > 0:

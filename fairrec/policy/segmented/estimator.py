@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Literal, Self, overload
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from fairrec.policy.segmented.plan import SegmentedPlan
 from fairrec.policy.settings import Settings
 from fairrec.policy.single import FairAssortmentPolicy, settings_of
 from fairrec.policy.stock import StockChange
-from fairrec.serving import Rotation, SegmentedSampler
+from fairrec.serving import SegmentedSampler
 
 if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel
@@ -107,63 +107,6 @@ class SegmentedPolicy(Policy[SegmentedPlan], kind="segmented", plan=SegmentedPla
         last = getattr(self, "_plan", None) if settings.warm_start else None
         plan = plan_segments(found.division, found.pooled, found.segments, settings, last, workers)
         return self._install(plan, settings.random_state, found.pooled_model, found.models)
-
-    @overload
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        segment: Hashable = None,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[False] = False,
-    ) -> list[Hashable]: ...
-
-    @overload
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        segment: Hashable = None,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: Literal[True],
-    ) -> tuple[list[Hashable], float]: ...
-
-    def sample_assortment(
-        self,
-        user_id: Hashable = None,
-        *,
-        segment: Hashable = None,
-        exclude: object = None,
-        random_state: Seed = None,
-        salt: str | None = None,
-        return_probability: bool = False,
-    ) -> list[Hashable] | tuple[list[Hashable], float]:
-        """Draw one list from this ``segment``'s policy. See `Sampler.sample_assortment`."""
-        self._serving()
-        return self._sampler.sample_assortment(
-            user_id,
-            segment=segment,
-            exclude=exclude,
-            random_state=random_state,
-            salt=salt,
-            return_probability=return_probability,
-        )
-
-    def rotation(
-        self,
-        worker: int | None = None,
-        n_workers: int | None = None,
-        *,
-        segment: Hashable = None,
-        start: int = 0,
-    ) -> Rotation:
-        """Return an even rotation through one ``segment``'s lists. See `Sampler.rotation`."""
-        self._serving()
-        return self._sampler.rotation(worker, n_workers, segment=segment, start=start)
 
     def table(self) -> pd.DataFrame:
         """Return a row per segment: its share and its policy's figures, or why it has none."""

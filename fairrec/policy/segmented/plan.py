@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.text import bulleted, columns, counted, printable
+from fairrec._core.types import Json
 from fairrec.constraints.kinds import fairness_limit
 from fairrec.exceptions import PolicyFileError
 from fairrec.logs.values.text import TEXT
-from fairrec.policy.fitted import OTHER, FittedPlan, Part, Record
+from fairrec.policy.fitted import OTHER, FittedPlan, ListLengths, Part
 from fairrec.policy.plan import Plan, candidate_count
 from fairrec.policy.record import check_claims
 from fairrec.policy.segmented.division import Division
@@ -76,6 +77,21 @@ class SegmentedPlan(FittedPlan):
         joined = np.concatenate(chances)
         return lists, joined / joined.sum()
 
+    def market_shares(self, factors: np.ndarray) -> np.ndarray:
+        total = np.zeros(factors.shape)
+        for share, plan in zip(self._traffic(), self.plans.values(), strict=True):
+            places = self.candidates.positions(plan.candidates.ids)
+            total[:, places] += share * plan.market_shares(factors[:, places])
+        return total
+
+    def list_lengths(self) -> ListLengths:
+        return ListLengths(*self._traffic() @ [plan.list_lengths() for plan in self.plans.values()])
+
+    def _traffic(self) -> np.ndarray:
+        """Return each plan's share of the traffic that has a plan."""
+        shares = np.array([self.division.shares[label] for label in self.plans])
+        return shares / shares.sum()
+
     def tightest(self, setting: str) -> float:
         limit = fairness_limit(self.constraints, setting)
         alone = [plan for plan in (self.fallback, *self.plans.values()) if plan.keeps_constraints]
@@ -88,6 +104,9 @@ class SegmentedPlan(FittedPlan):
 
     def own_params(self) -> dict[str, object]:
         return {"by": self.by, "fairness": self.division.fairness}
+
+    def own_results(self) -> dict[str, object]:
+        return {"failed_segments": {str(value): cause for value, cause in self.failed.items()}}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"segments": self.segment_table()}
@@ -151,7 +170,7 @@ class SegmentedPlan(FittedPlan):
         failures = [f"{segment!r}: {cause}" for segment, cause in self.failed.items()]
         return lines + bulleted("Not fitted, and served by the pooled policy", failures)
 
-    def body(self, params: Mapping[str, object]) -> Record:
+    def body(self, params: Mapping[str, object]) -> Json:
         return {
             "kind": "segmented",
             "by": self.by,
@@ -168,7 +187,7 @@ class SegmentedPlan(FittedPlan):
         }
 
     @classmethod
-    def from_body(cls, body: Record, settings: Settings) -> Self:
+    def from_body(cls, body: Json, settings: Settings) -> Self:
         division = Division.from_body(body)
         plans = {
             each["value"]: Plan.from_record(each["policy"], settings) for each in body["segments"]
