@@ -56,7 +56,7 @@ class Calibration:
         of an average user's choices is one trial for all the candidates.
         """
         wins = values_at(chosen, scores)
-        if (n_choices := np.count_nonzero(wins)) < _FEWEST_CHOICES:
+        if (n_choices := int(np.count_nonzero(wins))) < _FEWEST_CHOICES:
             return cls(n_choices=n_choices)
         if shown is None:
             wins = np.minimum(wins, 1)

@@ -127,3 +127,8 @@ def test_movielens_keeps_its_hits_at_half_a_fair_share(data_dir, own_scores):
     assert policy.fair_share_ >= 0.5 - 1e-6 and policy.gap_ <= 0.005
     assert hits(policy.recommend(), later) >= 2.33
     assert hits(policy.replan(fair_share=None, delta=None).recommend(), later) >= 2.55
+
+
+def test_a_log_too_short_to_calibrate_on_is_planned_and_the_summary_says_so():
+    summary = PersonalizedPolicy(fair()).fit(simulate_tastes(60, 12, 3).log).summary()
+    assert "ASSUMED" in summary and "cannot calibrate them" in " ".join(summary.split())
