@@ -17,7 +17,9 @@ from fairrec import read_catalogue, read_log
 from fairrec.exceptions import FairrecError
 from fairrec.logs.checks.check import check_log, check_served
 from fairrec.logs.columns.catalogue import check_catalogue
-from tests.logs.support import by_impression, clean_catalogue, clean_log, csv
+from fairrec.logs.columns.meanings import Meanings
+from fairrec.logs.columns.standardise import standardise
+from tests.logs.support import as_events, by_impression, clean_catalogue, clean_log, csv
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fairrec.exceptions.DataWarning")
 
@@ -35,6 +37,20 @@ TABLES = [
     pd.DataFrame({"impressions": ["a-0 b-1 c-0", "b-0 c-0"], "propensity": 0.5}),
     SLATES,
     clean_catalogue().assign(quality=0.5),
+    clean_catalogue().rename(columns={"price": "regular_price"}).assign(sale_price=0),
+    as_events(LOG, "type", "impression", "click").assign(position=1),
+    as_events(LOG.drop(columns="impression_id"), "event", "view", "buy").assign(count=2),
+    LOG.assign(avail=1, promoted=LOG.index % 2, timestamp=2024013114),
+    LOG[["item_id"]].assign(qty=LOG.index % 3, line_total=4.5, description="Postage", amount=2),
+    pd.DataFrame({"item_id": ["a", "b"], "impression": ["a|b", "b|c"], "reference": "b"}),
+]
+OPTIONS = [
+    *[{}] * 5,
+    *[{"skip_bad_rows": True}] * 2,
+    {"shown": ["view", "impression"], "chosen": {"buy": 2, "click": 1}},
+    {"chosen": {"buy": 2}},
+    {"unrated": [0, "x"]},
+    {"drop_items": ["007", "a"]},
 ]
 SCRAPS = [
     *(bytes([byte]) for byte in b"\"',;|\t\n\r :-.01[]{}#\\\x00\xff\xe9"),
@@ -160,13 +176,15 @@ def survives(log, catalogue, rng):
 def fuzz_file(kind, seed, path):
     rng = random.Random(seed)
     path.write_bytes(FILES[kind](rng))
-    return survives(lambda: read_log(path), lambda: read_catalogue(path), rng)
+    options = rng.choice(OPTIONS)
+    return survives(lambda: read_log(path, **options), lambda: read_catalogue(path), rng)
 
 
 def fuzz_frame(seed):
     rng = random.Random(seed)
     frame = muddled(rng)
-    return survives(lambda: frame, lambda: frame, rng)
+    meanings = Meanings.of(**rng.choice(OPTIONS))
+    return survives(lambda: standardise(frame, meanings=meanings), lambda: frame, rng)
 
 
 @pytest.mark.parametrize("kind", FILES)
