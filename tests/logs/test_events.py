@@ -142,3 +142,61 @@ def test_a_kind_that_never_occurs_or_is_in_two_columns_is_pointed_out():
     with pytest.raises(LogError, match="--column event="):
         read(text, chosen="buy")
     assert len(read(text, chosen="buy", columns={"event": "step"})) == 4
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        ("seen", "tapped"),
+        ("viewed", "carted", "sold"),
+        ("view", "remove_from_cart"),
+        ("view", "like", "share", "comment", "follow"),
+        ("浏览", "购买"),
+    ],
+)
+def test_kinds_are_known_in_any_tense_and_among_unknown_ones(kinds):
+    log = SINGLES.drop(columns="click").assign(c=np.resize(kinds, len(SINGLES)))
+    with pytest.warns(DataWarning, match=f"whatever column 'c' says.*--shown '?{kinds[0]}"):
+        check_log(log)
+
+
+@pytest.mark.parametrize("kinds", [("I", "C"), (0, 2), ("näyttö", "osto")])
+def test_kinds_in_any_code_are_found_by_how_their_rows_repeat(kinds):
+    with pytest.warns(DataWarning, match=f"Column 'c' may hold kinds .* --shown '?{kinds[0]}"):
+        check_log(as_events(SINGLES, "c", *kinds))
+
+
+@pytest.mark.parametrize("users", [3, 30, 300])
+def test_a_column_that_is_unrelated_to_repeats_is_no_funnel(users):
+    random = np.random.default_rng(users)
+    columns = {"user_id": users, "item_id": 5}
+    log = pd.DataFrame({name: random.integers(n, size=400) for name, n in columns.items()})
+    assert check_log(log.assign(till=random.choice(list("NNNS"), 400))).kind == "event"
+
+
+def test_a_log_of_nothing_but_showings_is_warned_of():
+    with pytest.warns(DataWarning, match="whatever column 'event_type' says"):
+        check_log(FUNNEL[["item_id"]].assign(event_type="impression"))
+
+
+@pytest.mark.parametrize(("kept", "undone"), [("paid", "refunded"), ("wc-done", "wc-cancelled")])
+def test_orders_that_were_undone_are_warned_of_and_can_be_left_out(kept, undone):
+    log = pd.DataFrame({"item_id": list("aabbbb"), "status": [kept] * 3 + [undone] * 3})
+    with pytest.warns(DataWarning, match=f"Rows with '{undone}' in column 'status'"):
+        check_log(log)
+    assert ChoiceModel(chosen=kept).fit(log).counts_.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("category", [{}, {"category": 4711}])
+def test_kinds_are_found_without_a_header(category):
+    log = FUNNEL[["user_id", "item_id"]].assign(**category, step=FUNNEL["step"], at=1_600_000_000)
+    with pytest.warns(DataWarning, match="assumed to be user_id, item_id, timestamp"):
+        found = read(csv(log, header=False), shown="view", chosen="cart")
+    assert weights_of(found, alpha=0) == pytest.approx({"a": 8 / 12, "b": 4 / 16}, rel=1e-5)
+
+
+def test_a_rating_beside_the_kinds_is_named_as_the_column_to_set_aside():
+    text = csv(FUNNEL.assign(rating=4))
+    with pytest.raises(LogError, match="--column rating= "):
+        read(text, chosen="buy")
+    assert len(read(text, chosen="buy", columns={"rating": None})) == 4

@@ -31,6 +31,9 @@ SPELLINGS = {
             "%Y/%m/%d %H:%M",
             "%Y%m%d%H%M%S",
             "%Y%m%dT%H%M%SZ",
+            "%Y%m%d_%H%M",
+            "%Y%m%d %H:%M:%S",
+            "%d%b%Y:%H:%M:%S",
             "%d/%m/%Y %H:%M",
             "%d.%m.%Y %H:%M",
             "%m/%d/%Y %I:%M:%S %p",
@@ -135,9 +138,10 @@ def test_a_date_in_digits_is_not_read_as_an_epoch(pattern):
 @pytest.mark.parametrize(
     ("usual", "unknown"),
     [
-        *((1_700_000_000, code) for code in (0, -1, 2**31 - 1, 9_999_999_999)),
+        *((1_700_000_000, code) for code in (0, -1, 2**31 - 1, 4_102_444_800, 9_999_999_999)),
         *((20240131, code) for code in (0, 99991231)),
         *(("2024-01-31", day) for day in ("0", "0000-00-00", "1900-01-01", "9999-12-31")),
+        *(("2024-01-31", day) for day in ("2099-12-31", "2038-01-19 03:14:07")),
         (pd.Timestamp("2024-01-31"), pd.Timestamp(0)),
     ],
 )
@@ -146,6 +150,13 @@ def test_a_placeholder_for_a_time_is_located_and_left_out(usual, unknown):
     for form in (log, read(csv(log))):
         notes = " ".join(check_log(form, half_life=7).notes)
         assert "in data row 2." in notes and "Left out 1 row with no timestamp" in notes
+
+
+@pytest.mark.parametrize("start", ["1998-12-01", "2036-12-01"])
+def test_a_log_of_another_decade_keeps_all_its_times(start):
+    days = pd.date_range(start, periods=40, tz="UTC")
+    log = pd.DataFrame({"item_id": "a", "timestamp": days.strftime("%Y%m%d%H")})
+    assert read(csv(log))["timestamp"].tolist() == days.tolist()
 
 
 @pytest.mark.parametrize("odd", [12, 1_700_000_000_000, "soon"])

@@ -15,7 +15,8 @@ from fairrec.logs.checks.prices import count_prices, doubt_fees, fees_in, median
 from fairrec.logs.checks.row_rules import apply_event_rules, apply_rating_rules
 from fairrec.logs.checks.rows import LiveRows
 from fairrec.logs.checks.slate_rules import apply_slate_rules
-from fairrec.logs.columns.events import doubt_kinds, kinds_in
+from fairrec.logs.columns.event_words import doubt_kinds
+from fairrec.logs.columns.events import kinds_in
 from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.names import LOG, find_column
 from fairrec.logs.columns.standardise import standardise

@@ -76,11 +76,14 @@ _STRAY = "which is above the scale of the others, and raises the rating that cou
 def _code_below(levels: pd.Series) -> pd.Series:
     """Return the ratings of 0 or less that stand apart from a positive scale, as codes do."""
     scale, below = levels[levels.index > 0], levels[levels.index <= 0]
-    if len(scale) < 2 or scale.index[-1] < 3 or (below.index < 0).sum() > 1:
+    negative = (below.index < 0).sum()
+    # A scale that runs both ways has about as many steps below 0 as above.
+    if len(scale) < 2 or scale.index[-1] < 3 or negative > min(max(1, len(scale) // 2), 3):
         return levels.iloc[:0]
     # On a scale that does start at 0, it is about as rare as the rating next to it.
     next_up = scale.iloc[0] if scale.index[0] <= scale.index[-1] / 5 else 0
-    return below[(below.index < 0) | ((below > 2 * next_up) & (below > levels.sum() / 20))]
+    commoner = below > min(2 * next_up, 1.25 * next_up + 4 * np.sqrt(next_up))
+    return below[(below.index < 0) | (commoner & (below > levels.sum() / 20))]
 
 
 def _strays_above(levels: pd.Series) -> pd.Series:
@@ -91,7 +94,8 @@ def _strays_above(levels: pd.Series) -> pd.Series:
     spread = values[:-1] - min(values[0], 0)
     gulf = (np.diff(values) > 0.75 * spread) & (np.arange(len(above)) >= 2)
     few = above <= max(1, rows.sum() / 100)
-    # A code such as 99 is far off the scale, however often it occurs.
-    far = gulf & (np.diff(values) > 5 * spread) & (above == rows[-1])
+    # Codes such as 9, or 98 and 99, are off the scale however often they occur.
+    apart = (np.diff(values) > 5 * spread) | (np.isin(values[:-1], _USUAL_TOPS) & (spread >= 4))
+    far = gulf & apart & (np.arange(len(above)) >= len(above) - 3)
     cuts = np.flatnonzero((few & (cliff | gulf)) | far)
     return levels.iloc[cuts[0] + 1 if len(cuts) else len(levels) :]

@@ -1,5 +1,6 @@
 """Which kind of log a table is, and the doubts that the answer leaves."""
 
+import shlex
 from collections.abc import Collection
 from typing import Literal
 
@@ -9,11 +10,18 @@ import pandas as pd
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.checks.log import Kind
-from fairrec.logs.columns.events import event_advice, kinds_in
+from fairrec.logs.columns.event_words import event_advice, likeliest
+from fairrec.logs.columns.events import kinds_in
 from fairrec.logs.columns.names import LOG, Label, is_unnamed, key, names_visits, words
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.ids import codes_of
-from fairrec.logs.values.numbers import SAMPLE_ROWS, are_flags, as_text, sampled_numbers
+from fairrec.logs.values.numbers import (
+    SAMPLE_ROWS,
+    are_flags,
+    as_text,
+    distinct_text,
+    sampled_numbers,
+)
 
 # What pandas, Polars, dplyr and people call a count of rows, though each can mean something else.
 _COUNTS = ("n", "size", "len", "counts", "freq", "frequency", "num", "rows", "nrows", "total")
@@ -23,7 +31,9 @@ _WORDS = {
     "selected buy bought purchase purchased ordered booked booking converted conversion target y "
     "response outcome played watched liked like geklickt klick clic clique",
     "rating": "rating rated rate score stars star grade vote review bewertung note nota",
-    "quantity": "amount quantity qty quant units pieces pcs count menge anzahl cantidad quantité",
+    "quantity": "amount quantity qty quant units pieces pcs count menge anzahl cantidad quantité "
+    "stück",
+    "price": "price preis prix precio revenue sales total subtotal amount value spend paid",
 }
 
 
@@ -83,6 +93,7 @@ def kind_of(frame: pd.DataFrame, reading: Reading) -> Kind:
     if not reading.rules_out("click"):
         _doubt_events(frame, reading)
     _doubt_quantities(frame, reading)
+    _suggest_price(frame, reading)
     return "event"
 
 
@@ -101,7 +112,14 @@ def _doubt_totals(frame: pd.DataFrame, reading: Reading) -> None:
 
 def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
     others = [label for label in frame if label not in LOG.usual]
-    scales = {label: _scale(frame[label]) for label in others if not is_unnamed(label)}
+    kinds = kinds_in(frame)
+    # These get advice of their own.
+    known = likeliest(kinds), _units_column(frame)
+    scales = {
+        label: _scale(frame[label])
+        for label in others
+        if not is_unnamed(label) and label not in known
+    }
     suspects = {
         scale: label
         for label, scale in reversed(scales.items())
@@ -121,8 +139,7 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
             fix = LOG.option("clicked_id", "NAME" if clicked is None else clicked)
         raise LogError(
             "The log lists impressions but has no click column. Its columns are "
-            f"{some(frame.columns, 20)}. {event_advice(kinds_in(frame)) or f'Name it with {fix}. '}"
-            + events
+            f"{some(frame.columns, 20)}. {event_advice(kinds) or f'Name it with {fix}. '}" + events
         )
     every_row = "With no click or rating column, every row was counted as a choice."
     if suspects and "quantity" not in frame:
@@ -131,6 +148,13 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
         reading.warn(
             f"{every_row} If {quoted(label)} is the {standard}, use "
             f"{LOG.option(standard, label)}. {events}"
+        )
+    elif known[0] is None and (funnel := _funnel(frame, list(kinds))) is not None:
+        label, first = funnel
+        reading.warn(
+            f"{every_row} Column {quoted(label)} may hold kinds of event, since its other values "
+            f"go with {quoted(first)} for the same item and user. If so, use --shown "
+            f"{shlex.quote(first)} --chosen KIND (in Python, shown= and chosen=). {events}"
         )
     elif any(scales.values()) and "quantity" not in frame:
         reading.warn(
@@ -142,15 +166,58 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
 
 
 def _doubt_quantities(frame: pd.DataFrame, reading: Reading) -> None:
-    if "quantity" in frame or "quantity" in reading.columns:
+    if "quantity" not in reading.columns and (label := _units_column(frame)) is not None:
+        reading.warn(
+            f"Each row was counted as one unit. If column {quoted(label)} holds the units, use "
+            f"{LOG.option('quantity', label)}; if not, {LOG.option('quantity', None)}."
+        )
+
+
+def _units_column(frame: pd.DataFrame) -> Label | None:
+    """Return a column whose name and values are those of a quantity, if the log has none."""
+    named = (label for label in frame if label not in LOG.usual and _is_named(label, "quantity"))
+    return None if "quantity" in frame else next((n for n in named if _are_counts(frame[n])), None)
+
+
+def _suggest_price(frame: pd.DataFrame, reading: Reading) -> None:
+    if "price" in frame or "price" in reading.columns:
         return
+    units = _units_column(frame)
     for label in frame:
-        if label not in LOG.usual and _is_named(label, "quantity") and _are_counts(frame[label]):
-            reading.warn(
-                f"Each row was counted as one unit. If column {quoted(label)} holds the units, use "
-                f"{LOG.option('quantity', label)}; if not, {LOG.option('quantity', None)}."
-            )
-            return
+        if label not in LOG.usual and label != units and _is_named(label, "price"):
+            values = sampled_numbers(frame[label], reading)
+            if values is not None and not are_flags(values):
+                reading.note(
+                    f"The log gave no prices. If column {quoted(label)} is what was paid for the "
+                    f"row, use {LOG.option('line_total', label)}; if for one unit, "
+                    f"{LOG.option('price', label)}."
+                )
+                return
+
+
+def _funnel(frame: pd.DataFrame, labels: list[Label]) -> tuple[Label, str] | None:
+    """Return a column, and its commonest value, that rows with its other values repeat.
+
+    That is how clicks follow showings, whatever language or code the kinds are in.
+    """
+    owner = next((name for name in ("user_id", "impression_id") if name in frame), None)
+    if owner is None:
+        return None
+    sample = frame.iloc[:SAMPLE_ROWS].dropna(subset=[owner, "item_id"])
+    pairs = pd.Series(
+        codes_of(sample[owner]).astype(np.int64) * SAMPLE_ROWS + codes_of(sample["item_id"])
+    )
+    for label in labels:
+        codes, cells = distinct_text(sample[label], "")
+        if not 1 < len(cells) <= 8:
+            continue
+        usual = np.bincount(codes[codes >= 0]).argmax()
+        first, later = pairs[codes == usual], pairs[(codes != usual) & (codes >= 0)]
+        # Where users repeat items anyway, any column would pass.
+        by_chance = first.duplicated(keep=False).mean()
+        if 5 <= len(later) < 0.8 * len(first) and later.isin(first).mean() > 0.8 + by_chance / 3:
+            return label, cells[usual]
+    return None
 
 
 def _ids_clicked(frame: pd.DataFrame, labels: list[Label]) -> Label | None:

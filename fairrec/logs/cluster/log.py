@@ -21,7 +21,8 @@ from fairrec.logs.cluster.partitions import Partition, Preparation, agreed, awai
 from fairrec.logs.cluster.regroup import Destination, by_id, joined, regrouped
 from fairrec.logs.cluster.shards import Remote, constant, task
 from fairrec.logs.columns.clicked import clicks_from_ids
-from fairrec.logs.columns.events import doubt_kinds, event_column, merge_kinds
+from fairrec.logs.columns.event_words import doubt_kinds
+from fairrec.logs.columns.events import event_column, merge_kinds
 from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.meanings import Meanings, without_items
 from fairrec.logs.columns.names import LOG, Label, key

@@ -13,7 +13,8 @@ from fairrec.exceptions import LogError
 from fairrec.logs.checks.kinds import kind_of, without_constant_click
 from fairrec.logs.checks.prices import fees_in
 from fairrec.logs.cluster.guard import Attempt, attempt
-from fairrec.logs.columns.events import EventColumn, KindsByColumn, kinds_in, with_events
+from fairrec.logs.columns.event_words import KindsByColumn
+from fairrec.logs.columns.events import EventColumn, kinds_in, with_events
 from fairrec.logs.columns.meanings import Meanings, without_items
 from fairrec.logs.columns.names import LOG, find_column
 from fairrec.logs.notes import Reading, merge_counts

@@ -31,9 +31,10 @@ def with_unit_prices(frame: pd.DataFrame, reading: Reading, *, asked: bool) -> p
         "quantity."
     )
     quantity = _floats(frame["quantity"])
-    prices = _floats(totals) / np.where(quantity == 0, np.nan, quantity)
-    # Tills differ on the sign of a return's total. Rounding keeps equal prices equal.
-    return frame.assign(price=np.where(quantity < 0, np.abs(prices), prices).round(9))
+    with np.errstate(over="ignore", invalid="ignore"):  # The rules refuse what is not finite.
+        prices = _floats(totals) / np.where(quantity == 0, np.nan, quantity)
+        # Tills differ on the sign of a return's total. Rounding keeps equal prices equal.
+        return frame.assign(price=np.where(quantity < 0, np.abs(prices), prices).round(9))
 
 
 def _are_totals(sample: pd.DataFrame, reading: Reading) -> bool:

@@ -12,6 +12,7 @@ from fairrec.logs.columns.frames import Frame, as_frame
 from fairrec.logs.columns.matching import match_columns, no_item_column, rename, with_named_index
 from fairrec.logs.columns.names import CATALOGUE, ColumnMap, Label, key
 from fairrec.logs.notes import Reading
+from fairrec.logs.values.cells import SKIP_OPTION, converted
 from fairrec.logs.values.ids import Ids, clean_ids
 from fairrec.logs.values.numbers import to_numbers
 
@@ -34,11 +35,9 @@ def standardise_catalogue(data: Frame, columns: ColumnMap | None = None) -> pd.D
         raise no_item_column(frame, CATALOGUE)
     regular = _regular_price(frame, found.get("revenue"), reading)
     result = rename(frame, found, reading, CATALOGUE)
-    result["item_id"] = clean_ids(result["item_id"], reading.name("item_id"))
-    for standard in ("revenue", "quality"):
+    for standard in ("item_id", "revenue", "quality"):
         if standard in result:
-            name = reading.name(standard)
-            result[standard] = to_numbers(result[standard], name, reading)
+            result[standard] = _typed(result[standard], standard, reading)
     if regular is not None:
         result["revenue"] = np.where(result["revenue"] > 0, result["revenue"], regular)
     amounts = [label for label in result if result[label].dtype.kind == "f" and label != "quality"]
@@ -54,6 +53,17 @@ def standardise_catalogue(data: Frame, columns: ColumnMap | None = None) -> pd.D
                 result[label] = result[standard]
     first = [standard for standard in CATALOGUE.usual if standard in result]
     return reading.attach(result.reindex(columns=first + [n for n in result if n not in first]))
+
+
+def _typed(column: pd.Series, standard: str, reading: Reading) -> pd.Series:
+    name = reading.name(standard)
+
+    def convert(cells: pd.Series) -> pd.Series:
+        if standard == "item_id":
+            return clean_ids(cells, name)
+        return pd.Series(to_numbers(cells, name, reading), cells.index)
+
+    return converted(column, name, reading, convert)
 
 
 def _regular_price(frame: pd.DataFrame, revenue: Label, reading: Reading) -> np.ndarray | None:
@@ -92,25 +102,33 @@ def check_catalogue(data: Frame) -> pd.DataFrame:
         )
     frame = frame.drop(columns="item_id").set_axis(ids.index[places])
     if "revenue" in frame:
-        _require(frame, "revenue", frame["revenue"] >= 0, "a number of at least 0", reading)
+        frame = _sound(frame, "revenue", frame["revenue"] >= 0, "a number of at least 0", reading)
     if "quality" in frame:
-        _require(frame, "quality", frame["quality"] > 0, "a number above 0", reading)
+        frame = _sound(frame, "quality", frame["quality"] > 0, "a number above 0", reading)
     return reading.attach(frame)
 
 
-def _require(
+def _sound(
     frame: pd.DataFrame, standard: str, sound: pd.Series, needed: str, reading: Reading
-) -> None:
+) -> pd.DataFrame:
+    """Return the items whose value is sound. The others are refused, unless they may be skipped."""
     if sound.all():
-        return
+        return frame
     wrong = frame.loc[~sound, standard]
     value = "missing (NaN)" if np.isnan(wrong.iloc[0]) else f"{wrong.iloc[0]:g}"
     name = reading.name(standard)
     source = f" (column {quoted(name)})" if name != standard else ""
+    if reading.skip_bad_rows and sound.any():
+        reading.note(
+            f"Left out {counted(len(wrong), 'catalogue row')} whose {standard}{source} is not "
+            f"{needed}: {some(wrong.index)}."
+        )
+        return frame[sound]
+    advice = f" To go on without such items, use {SKIP_OPTION} when reading." * bool(sound.any())
     others = f", and is wrong for {counted(len(wrong) - 1, 'other item')}" * (len(wrong) > 1)
     raise LogError(
         f"The catalogue's {standard}{source} must be {needed}, but is {value} for item "
-        f"{quoted(wrong.index[0])}{others}."
+        f"{quoted(wrong.index[0])}{others}.{advice}"
     )
 
 

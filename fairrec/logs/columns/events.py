@@ -1,6 +1,5 @@
 """A column of kinds of event, such as views, carts and purchases, turned into choices."""
 
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -9,30 +8,14 @@ import pandas as pd
 
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
+from fairrec.logs.columns.event_words import KindsByColumn, likeliest, names_events, with_role
 from fairrec.logs.columns.meanings import Meanings
-from fairrec.logs.columns.names import LOG, Label, key, names_visits, words
+from fairrec.logs.columns.names import LOG, Label, names_visits
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import distinct_text
 from fairrec.logs.values.text import TEXT
 
-# The distinct values of each column that has few of them.
-KindsByColumn = dict[Label, set[str]]
-
 _MOST_KINDS = 200
-# The first role with one of a value's words is the value's: "remove from cart" is no choice.
-_ROLES = {
-    "neither": "no non not remove removed delete cancel cancelled return returned refund dislike "
-    "skip skipped dismiss hide search removefromcart",
-    "chosen": "click clicks clicked clickout tap cart carts basket addtocart atc purchase "
-    "purchases purchased buy bought order orders ordered transaction checkout conversion fav "
-    "favorite favourite wishlist like liked booking play watch select install download klick "
-    "kauf warenkorb clic achat panier compra carrito",
-    "shown": "impression impressions impr imp show shown display displayed exposure exposed expose "
-    "served",
-    # A shop's "view" is a showing to some, and to others a click that opened the item's page.
-    "viewed": "view views viewed pv pageview detail visit browse seen open ansicht vue vista",
-}
-_NAMES = {"event", "action", "behavior", "behaviour", "interaction", "activity"}
 
 
 @dataclass(frozen=True)
@@ -71,10 +54,10 @@ def event_column(kinds: KindsByColumn, meanings: Meanings, reading: Reading) -> 
     """Return the column with the kinds that the user named, or one whose kinds leave no doubt."""
     if meanings.chosen:
         return None if reading.events else _named(kinds, meanings, reading)
-    label = _likeliest(kinds)
+    label = likeliest(kinds)
     if label is None or reading.rules_out("click"):
         return None
-    shown, chosen = (_with_role(kinds[label], role) for role in ("shown", "chosen"))
+    shown, chosen = (with_role(kinds[label], role) for role in ("shown", "chosen"))
     if not shown or not chosen or len(shown) + len(chosen) < len(kinds[label]):
         return None
     return EventColumn(label, dict.fromkeys(shown, 1.0), dict.fromkeys(chosen, 1.0))
@@ -83,17 +66,17 @@ def event_column(kinds: KindsByColumn, meanings: Meanings, reading: Reading) -> 
 def _named(kinds: KindsByColumn, meanings: Meanings, reading: Reading) -> EventColumn:
     named = {*meanings.shown, *meanings.chosen}
     fits = {
-        label: (len(its & named), _names_events(label))
+        label: (len(its & named), names_events(label))
         for label, its in kinds.items()
         if its & meanings.chosen.keys()
     }
     if not fits:
-        likely = _likeliest(kinds)
+        likely, outcome = likeliest(kinds), "rating" if reading.columns.get("rating") else "click"
         raise LogError(
             f"No column of kinds of event holds {some(meanings.chosen)}, which chosen names. "
             + (
                 f"A log of events has no click or rating; to set one aside, use "
-                f"{LOG.option('click', None)}."
+                f"{LOG.option(outcome, None)}."
                 if likely is None
                 else f"Column {quoted(likely)} holds {some(sorted(kinds[likely]), 20)}."
             )
@@ -162,59 +145,6 @@ def with_events(
         return frame
     reading.tally("Left out {row} with another kind of event, or none.", row=(weight == 0).sum())
     return frame[weight > 0].reset_index(drop=True)
-
-
-def doubt_kinds(kinds: KindsByColumn, reading: Reading) -> None:
-    """Warn that a log is being read as choices alone, though it tells kinds of event apart."""
-    if (label := _likeliest(kinds)) is not None and not reading.rules_out("click"):
-        reading.warn(
-            f"Every row was counted as a choice, whatever column {quoted(label)} says "
-            f"({some(sorted(kinds[label]), 5)}). {event_advice(kinds)}If every row is a choice, "
-            f"say so with {LOG.option('click', None)}."
-        )
-
-
-def event_advice(kinds: KindsByColumn) -> str:
-    """Return a sentence with the options that would use the kinds of event, if there are any."""
-    if (label := _likeliest(kinds)) is None:
-        return ""
-    chosen = _with_role(kinds[label], "chosen")[:5] or ["KIND"]
-    shown = _with_role(kinds[label], "shown") or _with_role(kinds[label], "viewed")
-    options = {"shown": shown[:5], "chosen": chosen}
-    flags = [f"--{role} {shlex.quote(kind)}" for role, its in options.items() for kind in its]
-    keywords = [f"{role}={its}" for role, its in options.items() if its]
-    return (
-        f"Say which kinds in column {quoted(label)} are showings and which are choices, as in "
-        f"{' '.join(flags)} (in Python, {', '.join(keywords)}). "
-    )
-
-
-def _likeliest(kinds: KindsByColumn) -> Label | None:
-    """Return the column that tells events apart, by its values or failing those by its name."""
-
-    def known(label: Label) -> float:
-        return sum(_role(kind) is not None for kind in kinds[label]) / max(len(kinds[label]), 1)
-
-    fits = [
-        label
-        for label, its in kinds.items()
-        if (len(its) > 1 and (known(label) >= 0.5 or _names_events(label)))
-        and (_with_role(its, "chosen") or _with_role(its, "shown") or _names_events(label))
-    ]
-    return max(fits, key=lambda label: (known(label), _names_events(label)), default=None)
-
-
-def _names_events(label: Label) -> bool:
-    return key(label).removesuffix("type").removesuffix("name").removesuffix("kind") in _NAMES
-
-
-def _role(kind: str) -> str | None:
-    own = words(kind) | {key(kind)}
-    return next((role for role, usual in _ROLES.items() if own & set(usual.split())), None)
-
-
-def _with_role(kinds: set[str], role: str) -> list[str]:
-    return sorted(kind for kind in kinds if _role(kind) == role)
 
 
 def _spelled(events: EventColumn | Meanings) -> str:

@@ -5,10 +5,12 @@ import pandas as pd
 
 from fairrec._core.text import some
 from fairrec.exceptions import LogError
+from fairrec.logs.columns.event_words import likeliest
+from fairrec.logs.columns.events import kinds_in
 from fairrec.logs.columns.names import CATALOGUE, LOG, Label, Schema
 from fairrec.logs.columns.packed import holds_labelled_slates, looks_packed
 from fairrec.logs.notes import Reading
-from fairrec.logs.values.numbers import are_flags, sampled_numbers
+from fairrec.logs.values.numbers import SAMPLE_ROWS, are_flags, sampled_numbers
 from fairrec.logs.values.times import to_times
 
 # Amazon's product codes, ISBNs, and ids that say what they are.
@@ -27,6 +29,10 @@ def assume_log_columns(
     if "timestamp" not in given and (time := _time_column(frame, free, reading)) is not None:
         assumed["timestamp"] = time
         free.remove(time)
+    # Kinds of event are found by their values later, and a category may stand before them.
+    events = likeliest(kinds_in(frame.iloc[:SAMPLE_ROWS][free])) if len(free) > 2 else None
+    if events is not None:
+        free = [label for label in free if label != events][: 1 if "item_id" in given else 2]
     # Click streams run who, when, what; and whatever follows describes the item.
     time_first = (given | assumed).get("timestamp") in frame.columns[:2]
     has_outcome = given.keys() & {"click", "clicked_id", "rating", "quantity", "slate"}

@@ -80,19 +80,19 @@ LOG = Schema(
         "position": "pos slot / rank",
         "timestamp": "datetime eventtime eventtimestamp impressiontime invoicedate createdat ts "
         "unixtime unixtimestamp / date eventdate orderdate purchasedate ratedat / time "
-        "/ unixreviewtime reviewdate transactiondate transactiondt",
+        "/ unixreviewtime reviewdate transactiondate transactiondt / datecreated",
         "rating": "stars userrating starrating ratings / overall bookrating reviewrating",
         "quantity": "qty / units unitssold playcount plays / lineitemquantity itemquantity "
-        "quantityordered orderquantity",
+        "quantityordered orderquantity productqty productquantity orderqty qtyordered",
         # WooCommerce calls the unit price of an order's line its cost.
         "price": f"{_PRICE} / itemcost",
-        "line_total": "lineamount lineitemtotal extendedprice",
+        "line_total": "lineamount lineitemtotal extendedprice rowtotal / productnetrevenue",
         "impressions": "impressioncount numimpressions nimpressions totalimpressions imps "
         "timesshown / views shown",
         "weight": "sampleweight impressionweight rowweight / count cnt rowcount countstar",
         "propensity": "propensityscore pscore",
         "available": "avail av availability isavailable offered isoffered / instock isinstock "
-        "/ unavailable isunavailable soldout issoldout outofstock",
+        "/ unavailable isunavailable soldout issoldout outofstock isoutofstock notavailable",
         # A whole slate in one cell, and the ids clicked beside it.
         "slate": "articleidsinview inview itemsshown shownitems shownids slateitems displayeditems "
         "/ items itemids itemlist productids products articleids candidates recommendations "

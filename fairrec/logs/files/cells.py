@@ -25,6 +25,7 @@ FOOTER = re.compile(
     r"|(completion time|time taken|elapsed( time)?|total (rows|records)|row count) ?: .{0,80}",
     re.IGNORECASE,
 )
+_CLOSING = re.compile(r"[0-9:©]|^\W*(end of|\w+ed (by|from|on|with)) ", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|合计|合計", re.IGNORECASE)
 
 
@@ -150,7 +151,7 @@ def _without_footer(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def _is_footer(cells: pd.Series) -> bool:
     """Say whether the last cell is a count of rows, or a sentence where the others are words."""
     last, above = cells.iloc[-1], cells.iloc[:-1].iloc[:1000]
-    sentence = " " in last and re.search(r"[0-9:©]|^\W*end of", last, re.IGNORECASE)
+    sentence = " " in last and _CLOSING.search(last)
     return bool(
         FOOTER.fullmatch(last) or (sentence and above.str.contains(" ", na=False).mean() < 0.01)
     )

@@ -30,7 +30,11 @@ _SYMBOL_IN_WORD = re.compile(
 # letters of Icelandic, which is left out for that reason.
 _ALPHABETS = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñ", "áàâãçéêíóôõú", "àèéìòóùíïç", "åäöæøéšž")
 # Italian has these only at the end of a word, and no language has a capital there.
-_MISPLACED = re.compile(r"[ìù]\w|ø[íáì]|\b[èÈ]\w\w|[a-z][À-ÞŠŽŒ]")
+# The rest are Polish and Romanian letters where French and Spanish have none, and East Asian pairs.
+_MISPLACED = re.compile(
+    r"[ìù]\w|ø[íáì]|\b[èÈ]\w\w|[a-z][À-ÞŠŽŒ]"
+    r"|œ[^uidsn]|ê(?:cz|[bdkwz])|[^\W\d]{2}[ºª][^\W\d]|^[¬-ÿ]{2,3}$"
+)
 _SAMPLE = 8 << 20
 
 

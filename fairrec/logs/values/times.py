@@ -31,10 +31,10 @@ _LAST_MOMENTS = (
     *(10**digits - 1 for digits in (8, 10, 13, 14)),
 )
 # Dates without separators, and the numbers that each can be. Read as epochs, these numbers would
-# be before 1983 or after 2033, where no log is.
+# be before 1983 or after 2031, where no log is.
 _DIGITS = (
     ("%Y%m%d", 19e6, 21e6),
-    ("%Y%m%d%H", 20e8, 21e8),
+    ("%Y%m%d%H", 197e7, 21e8),
     ("%Y%m%d%H%M", 19e10, 21e10),
     ("%Y%m%d%H%M%S", 19e12, 21e12),
     ("%y%m%d%H%M", 20e8, 40e8),
@@ -75,6 +75,10 @@ def _placeholders(moments: np.ndarray) -> np.ndarray:
         # Between these two lie real dates, if rare ones.
         odd &= ~((moments >= np.datetime64("1901-12-15")) & (moments < np.datetime64("1969-12-31")))
         odd &= (moments[~odd] > np.datetime64("1973-01-01")).any()
+    # Dates such as 2038-01-19 and 2099-12-31 mean "never" only if the log ends long before them.
+    future = moments >= np.datetime64("2037-01-01")
+    if future.any() and len(others := moments[~future & ~odd & ~np.isnat(moments)]) > future.sum():
+        odd |= future & (moments[future].min() - others.max() > np.timedelta64(5 * 365, "D"))
     return odd
 
 
@@ -155,7 +159,9 @@ def _from_digits(numbers: np.ndarray, typical: float) -> np.ndarray | None:
         if low <= typical < high:
             codes, distinct = pd.factorize(numbers)
             # strptime would take too few digits for a shorter month or day.
-            fits = (distinct % 1 == 0) & (np.floor(np.log10(distinct)) == int(np.log10(low)))
+            fits = (distinct == np.floor(distinct)) & (
+                np.floor(np.log10(distinct)) == int(np.log10(low))
+            )
             text = np.where(fits, distinct, 0).astype(np.int64).astype(str)
             dates = pd.to_datetime(text, format=pattern, errors="coerce").to_numpy("M8[us]")[codes]
             if np.isnat(dates).mean() <= 0.2:
