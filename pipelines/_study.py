@@ -1,23 +1,23 @@
 """What the paper's three experiments share: options, a timed solve, and the record of results."""
 
+import sys
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
-from rich.console import Console
-from rich.progress import track
 
 from fairrec import Problem, Solution, solve
 from fairrec.exceptions import FairrecError, TrackingError
 from fairrec.planning import oracles
 
 T = TypeVar("T")
+Job = Callable[..., None]
 EXPERIMENT = "fairrec-paper"
 STYLE = ("seaborn-v0_8-whitegrid", "seaborn-v0_8-colorblind")
 
@@ -44,17 +44,24 @@ class TimedOracle:
             "exact": oracles.ExactOracle(),
         }
         self._oracle = by_name[name]
-        self.calls, self.seconds = 0, 0.0
+        self.asked: list[oracles.PricingProblem] = []
+        self.seconds = 0.0
 
     def best_assortment(self, pricing: oracles.PricingProblem) -> tuple[int, ...]:
         start = time.process_time()
         assortment = self._oracle.best_assortment(pricing)
-        self.calls += 1
         self.seconds += time.process_time() - start
+        self.asked.append(pricing)
         return assortment
 
+    def mean_intervals(self) -> float:
+        """Return how many intervals of capacity a call went through; NaN if it does not say."""
+        if not (self.asked and isinstance(self._oracle, oracles.HalfOracle | oracles.GridOracle)):
+            return float("nan")
+        return sum(map(self._oracle.count_intervals, self.asked)) / len(self.asked)
 
-def timed_solve(problem: Problem, name: str, seed: int = 0) -> tuple[Solution, dict[str, Any]]:
+
+def timed_solve(problem: Problem, name: str, seed: int = 0) -> tuple[Solution, dict[str, object]]:
     """Solve by column generation with one oracle; return the solution and its row of figures."""
     oracle, start = TimedOracle(name, seed), time.process_time()
     solution = solve(problem, oracle, "column_generation")
@@ -63,8 +70,9 @@ def timed_solve(problem: Problem, name: str, seed: int = 0) -> tuple[Solution, d
         "revenue": solution.revenue,
         "upper_bound": solution.upper_bound,
         "solve_ms": 1000 * (time.process_time() - start),
-        "call_ms": 1000 * oracle.seconds / max(oracle.calls, 1),
-        "calls": oracle.calls,
+        "call_ms": 1000 * oracle.seconds / max(len(oracle.asked), 1),
+        "calls": len(oracle.asked),
+        "intervals": oracle.mean_intervals(),
     }
 
 
@@ -74,19 +82,20 @@ def warm_up(problem: Problem, names: Iterable[str]) -> None:
         timed_solve(problem, name)
 
 
-def progress(cases: Sequence[T], description: str) -> Iterable[T]:
-    # Its refresh thread is off, because it would count toward the CPU times.
-    console = Console(stderr=True)
-    hidden = not console.is_terminal
-    return track(
-        cases, description, console=console, transient=True, auto_refresh=False, disable=hidden
-    )
+def progress(cases: Sequence[T], description: str) -> Iterator[T]:
+    if not sys.stderr.isatty():
+        yield from cases
+        return
+    with click.progressbar(cases, label=description, file=sys.stderr) as bar:
+        yield from bar
 
 
-def study_command(name: str, study: Callable[..., Results], *options: Any) -> click.Command:
+def study_command(
+    name: str, study: Callable[..., Results], *options: Callable[[Job], Job]
+) -> click.Command:
     """Return the job that runs a study, writes its results and records them in MLflow."""
 
-    def job(out: Path, no_track: bool, **arguments: Any) -> None:
+    def job(out: Path, no_track: bool, **arguments: object) -> None:
         try:
             out.mkdir(parents=True, exist_ok=True)
             with style.context(STYLE):
@@ -120,8 +129,7 @@ def _write(name: str, results: Results, out: Path) -> None:
 
 
 def _track(name: str, results: Results, out: Path) -> None:
-    # The one private import here: no public name opens a bare run in the store that fairrec uses.
-    from fairrec.tracking.run import tracked_run
+    from fairrec.tracking import tracked_run  # MLflow takes seconds to import.
 
     with tracked_run(name, experiment=EXPERIMENT) as run:
         run.log_params(results.settings)
@@ -134,7 +142,7 @@ def _track(name: str, results: Results, out: Path) -> None:
     click.echo(f"Recorded run {run.id} in the MLflow experiment {EXPERIMENT!r}", err=True)
 
 
-def _key(title: str, levels: Sequence[Any], labels: Any) -> str:
+def _key(title: str, levels: Sequence[Hashable], labels: Sequence[str | float]) -> str:
     """Return a metric's name, such as ``revenue_loss/beta_-1/delta_0.4``."""
     parts = (
         label if isinstance(label, str) else f"{level}_{label:g}"

@@ -10,14 +10,16 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fairrec import Problem, solve
+from fairrec import Problem, Solution, solve
 from fairrec.datasets import load_movielens
+from fairrec.evaluation import coverage
 from fairrec.exceptions import LogError
 from pipelines._study import Results, progress, study_command, timed_solve, warm_up
 
 FILMS, K, RATING_FACTOR = 20, 5, 1 / 20
 DELTAS = (0, 1, 2, 3, 4, 5)
 ORACLES = ("half", "grid", "exact")
+GENRES = ("Drama", "Comedy", "Action", "Thriller", "Romance")
 
 
 def study(data: Path | None = None, quick: bool = False) -> Results:
@@ -26,9 +28,11 @@ def study(data: Path | None = None, quick: bool = False) -> Results:
     Without --data, MovieLens 100K is downloaded; with --quick, made-up films stand in for it.
     """
     if simulated := quick and data is None:
-        means = pd.Series(np.linspace(4.2, 3.1, FILMS))
+        by_genre = {"Drama": pd.Series(np.linspace(4.2, 3.1, FILMS))}
     else:
-        means = dramas(*load_movielens(data))
+        ratings, films = load_movielens(data)
+        by_genre = {genre: first_films(ratings, films, genre) for genre in GENRES}
+    means = by_genre["Drama"]
     source = "made-up films" if simulated else "MovieLens 100K"
     weights = means.to_numpy() * RATING_FACTOR
     problem = Problem(weights, 1, K, None, quality=weights)
@@ -42,18 +46,20 @@ def study(data: Path | None = None, quick: bool = False) -> Results:
         row["market_share"] = row.pop("revenue")
         row["loss"] = 1 - solution.revenue / unconstrained
         row["assortments"] = len(solution.assortments)
-        row["films_shown"] = int((solution.exposure > 1e-9).sum())
+        row["films_shown"] = _films_shown(solution)
         rows.append({"delta": delta} | row)
         if oracle == "half":
             visibility[delta] = solution.exposure
     solves = pd.DataFrame(rows)
-    measures = ("market_share", "loss", "assortments", "films_shown", "call_ms", "solve_ms")
+    measures = ["market_share", "loss", "assortments", "films_shown"]
+    measures += ["intervals", "call_ms", "solve_ms"]
     half = solves[solves["oracle"] == "half"].set_index("delta")
     return Results(
         {"quick": quick, "data": source, "k": K, "films": means.index.tolist()},
         solves,
         {measure: solves.pivot_table(measure, "oracle", "delta") for measure in measures}
-        | {"visibility": visibility.rename_axis(columns="delta")},
+        | {"visibility": visibility.rename_axis(columns="delta")}
+        | _other_settings(by_genre, deltas),
         {
             "movielens-price": _price_figure(half, unconstrained, source),
             "movielens-visibility": _visibility_figure(visibility, means, source),
@@ -61,16 +67,41 @@ def study(data: Path | None = None, quick: bool = False) -> Results:
     )
 
 
-def dramas(ratings: pd.DataFrame, films: pd.DataFrame) -> pd.Series:
-    """Return the mean ratings, highest first, of the first 20 dramas that meet the paper's bar."""
+def first_films(ratings: pd.DataFrame, films: pd.DataFrame, genre: str = "Drama") -> pd.Series:
+    """Return the mean ratings, highest first, of a genre's first 20 that meet the paper's bar."""
     rated = ratings.groupby("item_id")["rating"].agg(["size", "mean"])
-    is_drama = rated.index.isin(films.loc[films["genres"].str.contains("Drama"), "item_id"])
-    means = rated.loc[is_drama & (rated["size"] >= 5) & (rated["mean"] >= 3), "mean"]
+    in_genre = rated.index.isin(films.loc[films["genres"].str.contains(genre), "item_id"])
+    means = rated.loc[in_genre & (rated["size"] >= 5) & (rated["mean"] >= 3), "mean"]
     if len(means) < FILMS:
         raise LogError(
-            f"the study needs {FILMS} dramas with 5 ratings and a mean of 3; found {len(means)}"
+            f"the study needs {FILMS} films of the genre {genre} with 5 ratings and a mean of 3; "
+            f"found {len(means)}"
         )
     return means.head(FILMS).sort_values(ascending=False, kind="stable")
+
+
+def _films_shown(solution: Solution) -> int:
+    return round(FILMS * coverage(solution.exposure))
+
+
+def _other_settings(
+    by_genre: dict[str, pd.Series], deltas: tuple[int, ...]
+) -> dict[str, pd.DataFrame]:
+    """Check the paper's footnote: that its findings hold with s = 1/10, and in other genres."""
+    rows = []
+    for (genre, means), factor in product(by_genre.items(), (RATING_FACTOR, 2 * RATING_FACTOR)):
+        weights = means.to_numpy() * factor
+        problem = Problem(weights, 1, K, None, quality=weights)
+        best = solve(problem).revenue
+        for delta in deltas:
+            solution = solve(problem.with_delta(delta))
+            loss = max(1 - solution.revenue / best, 0)
+            rows.append((genre, factor, delta, loss, _films_shown(solution)))
+    table = pd.DataFrame(rows, columns=["genre", "s", "delta", "loss", "films_shown"])
+    return {
+        f"{measure}_by_genre": table.pivot_table(measure, ["genre", "s"], "delta", sort=False)
+        for measure in ("loss", "films_shown")
+    }
 
 
 def _price_figure(solves: pd.DataFrame, unconstrained: float, source: str) -> Figure:
@@ -81,7 +112,7 @@ def _price_figure(solves: pd.DataFrame, unconstrained: float, source: str) -> Fi
     share.set(xlabel="δ", ylabel="Market share")
     share.legend(loc="lower right")
     count.bar(solves.index, solves["assortments"])
-    count.set(xlabel="δ", ylabel="Assortments to randomise over")
+    count.set(xlabel="δ", ylabel="Lists in the plan")
     count.yaxis.set_major_locator(MaxNLocator(integer=True))
     figure.suptitle(f"The price of fairness: {source}")
     return figure

@@ -10,12 +10,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fairrec import Problem, solve
-from fairrec.constraints.outcome import OUTCOMES
 from pipelines._study import Results, progress, study_command
 
 N = 10
 BETAS = (-0.1, -1.0)
 ATTRACTIVE = (1, 2, 3)
+OUTCOMES = ("visibility", "revenue", "marketshare")
 
 
 def study(quick: bool = False) -> Results:
@@ -59,7 +59,7 @@ def _figure(solves: pd.DataFrame) -> Figure:
         for outcome in OUTCOMES:
             panel.plot(means[beta, m, outcome], ".-", label=f"fair in {outcome}")
         panel.set(title=f"β = {beta:g}, m = {m}", xticks=means.index)
-    figure.supxlabel("Most items in an assortment, K", fontsize="medium")
+    figure.supxlabel("Most items in a list, K", fontsize="medium")
     figure.supylabel("Mean revenue at δ = 0", fontsize="medium")
     figure.legend(handles=list(panel.lines), loc="outside upper center", ncols=len(OUTCOMES))
     return figure

@@ -37,6 +37,9 @@ def study(quick: bool = False) -> Results:
         {
             "revenue_loss": losses.pivot_table("loss", "beta", "delta"),
             "revenue_loss_standard_error": losses.pivot_table("loss", "beta", "delta", "sem"),
+            "revenue_loss_first_ten": losses.query("seed < 10").pivot_table(
+                "loss", "beta", "delta"
+            ),
             "loss_of_mean_revenue": 1 - totals["optimum"] / totals["unconstrained"],
             "mean_share_of_optimum": reached.pivot_table("share", ["beta", "oracle"], "delta"),
             "least_share_of_optimum": reached.pivot_table("share", "oracle", "beta", "min"),

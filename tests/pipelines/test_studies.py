@@ -1,6 +1,6 @@
 """Each experiment's quick mode, run as its command."""
 
-import re
+import ast
 from pathlib import Path
 
 import pandas as pd
@@ -70,6 +70,8 @@ def test_the_quick_movielens_study_says_that_its_films_are_made_up(client):
     data, solves = recorded(client, movielens_study, MOVIELENS_FIGURES)
     assert data.params["data"] == "made-up films"
     assert solves["films_shown"].tolist() == [20, 6]
+    assert data.metrics["films_shown_by_genre/Drama/s_0.1/delta_5"] == 5
+    assert data.metrics["intervals/half/delta_0"] >= 20  # Each film enters at its own weight.
     visibility = [data.metrics[f"visibility/rank_{rank}/delta_0"] for rank in (1, 20)]
     assert visibility[0] / visibility[1] == pytest.approx(4.2 / 3.1)
 
@@ -100,8 +102,10 @@ def test_results_are_kept_when_tracking_fails(tmp_path, monkeypatch):
     assert len(pd.read_csv("results/movielens-study.csv")) == 2
 
 
-def test_the_jobs_rest_on_public_names_but_for_opening_a_run():
-    jobs = Path(synthetic_study.__file__).parent.glob("*.py")
-    lines = [line for job in jobs for line in re.findall(r"from fairrec.*", job.read_text())]
-    private = [line for line in lines if re.search(r"[. ]_", line)]
-    assert private == ["from fairrec.tracking.run import tracked_run"]
+def test_the_studies_rest_on_public_names():
+    public = {"datasets", "evaluation", "exceptions", "planning", "tracking"}
+    for job in Path(synthetic_study.__file__).parent.glob("*study.py"):
+        for node in ast.walk(ast.parse(job.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("fairrec"):
+                assert set(node.module.split(".")[1:]) <= public, job
+                assert not any(alias.name.startswith("_") for alias in node.names), job

@@ -45,12 +45,18 @@ class GridOracle:
         """Return the positions of the best assortment found, in rising order."""
         self._check(Scope.of(pricing), alone=True)
         items = Items.of(pricing)
-        n = len(items.weights)
-        steps = (1.0 + self.epsilon) ** np.arange(max(1, math.ceil(self._steps(n))))
-        capacities = np.sort(np.outer(items.weights, steps), axis=None)
-        chosen = np.zeros(n, np.bool_)
-        _round_at(items, Walk.of(items), capacities, chosen)
+        chosen = np.zeros(len(items.weights), np.bool_)
+        _round_at(items, Walk.of(items), self._capacities(items.weights), chosen)
         return positions(chosen)
+
+    def count_intervals(self, pricing: PricingProblem) -> int:
+        """Return at how many capacities `best_assortment` solves the relaxed knapsack."""
+        self._check(Scope.of(pricing), alone=True)
+        return len(self._capacities(pricing.weights))
+
+    def _capacities(self, weights: np.ndarray) -> np.ndarray:
+        steps = (1.0 + self.epsilon) ** np.arange(max(1, math.ceil(self._steps(len(weights)))))
+        return np.sort(np.outer(weights, steps), axis=None)
 
     def _steps(self, n: int) -> float:
         return math.log(n) / math.log1p(self.epsilon)

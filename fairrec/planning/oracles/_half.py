@@ -36,6 +36,11 @@ class HalfOracle:
         round_profiles(items, Walk.of(items), well_behaving_edges(items), chosen)
         return positions(chosen)
 
+    def count_intervals(self, pricing: PricingProblem) -> int:
+        """Return how many well-behaving intervals `best_assortment` walks through."""
+        self._check(Scope.of(pricing), alone=True)
+        return len(well_behaving_edges(Items.of(pricing))) - 1
+
     def _check(self, scope: Scope, alone: bool = False) -> None:
         check_covered("half", scope)
         check_work("half", scope, alone, estimated_work(scope))
