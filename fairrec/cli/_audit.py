@@ -85,10 +85,10 @@ def command(log: Path, policy: Path | None, out: Path, **options: object) -> Non
     run_id = track(result, {**options, "run_name": options["run_name"] or log.name}, "log_audit")
     if options["as_json"]:
         # `fair_share` is both a limit and a figure, so the limits are also given apart.
-        figures = {"breach": result.breach, **result.params, **result.metrics}
-        figures["params"] = result.params
+        figures = {**result.params, **result.metrics, "params": result.params}
         found = {"findings": result.findings.to_dict("records"), "notes": result.notes}
-        click.echo(json_line({**figures, **found, "out": str(out), "run_id": run_id}))
+        written = {"out": str(out), "run_id": run_id}
+        click.echo(json_line({"breach": result.breach, **figures, **found, **written}))
     if result.breach:
         click.get_current_context().exit(_BREACH)
 

@@ -9,6 +9,7 @@ import click
 from fairrec.cli import _options, _trial
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._fitting import check_output, is_policy_file, load_policy
+from fairrec.cli._personal import personal_options
 from fairrec.cli._reading import _pairs, reading_options
 from fairrec.cli._tracking import track
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 @_trial.trial_options
 @_options.delta_options
 @_options.planning_options
+@personal_options
 @_options.segment_options
 @reading_options
 @_options.model_options

@@ -8,6 +8,7 @@ import click
 from fairrec.cli import _options, _trial
 from fairrec.cli._console import json_line, tell
 from fairrec.cli._fitting import check_output, fit_policy, given, is_policy_file, load_policy
+from fairrec.cli._personal import personal_options, refuse_stray_options
 from fairrec.cli._reading import reading_options
 from fairrec.cli._tracking import track
 
@@ -46,6 +47,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 @click.option("--plot", type=_options.OUTPUT, help="Write the plot here, as PNG.")
 @_trial.trial_options
 @_options.planning_options
+@personal_options
 @_options.segment_options
 @reading_options
 @_options.model_options
@@ -114,6 +116,7 @@ def _policy_and_logs(
             return _trial.split_and_fit(source, options)
         if held_out is None and (train or options["popular_seen"]):
             raise click.UsageError("Popularity needs a held-out log: give --held-out or --split.")
+        refuse_stray_options(options)
         policy, train = fit_policy(source, options), train or source
     if held_out is None:
         return policy, None

@@ -8,6 +8,7 @@ import click
 
 from fairrec.cli._fitting import _estimator, given, read_inputs
 from fairrec.cli._options import EXISTING, Options, together
+from fairrec.cli._personal import refuse_stray_options
 from fairrec.cli._reading import reading_options
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ def split_and_fit(log: Path, options: Options) -> tuple["AnyPolicy", Logs]:
                 f"--{name} does not go with a split of {log}. Split the log first, fit to one "
                 "part, and give the other as the held-out log."
             )
+    refuse_stray_options(options)
     if given("split_share") and given("split_at"):
         raise click.UsageError("Give --split-share or --split-at, not both.")
     estimator = _estimator(options, None)

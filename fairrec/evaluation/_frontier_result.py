@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fairrec._core.text import columns
-from fairrec.evaluation._result import Result
+from fairrec.evaluation._result import PrintedResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _PRINTED = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Frontier(Result):
+class Frontier(PrintedResult):
     """Revenue, accuracy and the spread of exposure along one setting. `frontier` makes one.
 
     Attributes

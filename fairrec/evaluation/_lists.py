@@ -73,6 +73,17 @@ class ListMix:
             return self.expected()
         return self.expected(np.take(position_weights, self.slots, mode="clip"))
 
+    def lacks(self, which: np.ndarray, members: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Mark the given lists that cannot have been drawn from their distributions, `which`.
+
+        A list shorter than its distribution's longest may be one with items taken out, and passes.
+        """
+        longest = np.zeros(self.count, np.intp)
+        np.maximum.at(longest, self.distribution, self.sizes)
+        own = set_keys(self.members, self.sizes) + self.distribution.astype(np.uint64)
+        known = np.isin(set_keys(members, sizes) + which.astype(np.uint64), own)
+        return ~known & (sizes >= longest[which])
+
 
 def planned_lists(
     plan: FittedPlan,
@@ -85,11 +96,12 @@ def planned_lists(
     `segments` holds the positions of the requests that each of the plan's parts serves.
     """
     served = np.zeros(sum(map(len, segments.values())), np.intp)
-    probabilities, sizes, members, parts = [], [], [], plan.parts()
+    probabilities: list[np.ndarray] = []
+    sizes: list[int] = []
+    members, parts = [], plan.parts()
     for label, requests in segments.items():
-        part, users = parts[label].plan, np.full(len(requests), -1)
-        if user_ids is not None and len(part.user_ids):
-            users = Ids(part.user_ids).positions(user_ids.take(requests))
+        part = parts[label].plan
+        users = known_users(part, user_ids, len(served))[requests]
         distinct, which = np.unique(users, return_inverse=True)
         served[requests] = len(probabilities) + which
         places = Ids(ids).positions(part.candidates.ids)
@@ -105,9 +117,16 @@ def planned_lists(
         probabilities=np.concatenate(probabilities),
         sizes=np.array(sizes),
         members=np.concatenate(members),
-        shuffled=plan.lists.position_weights is None and not plan.per_user,
+        shuffled=plan.lists.position_weights is None and not len(plan.user_ids),
     )
     return mix, served
+
+
+def known_users(plan: FittedPlan, user_ids: pd.Series | pd.Index | None, count: int) -> np.ndarray:
+    """Return for each of `count` requests its user's place in the plan; -1 for a stranger."""
+    if user_ids is None or not len(plan.user_ids):
+        return np.full(count, -1)
+    return Ids(plan.user_ids).positions(user_ids)
 
 
 def union(first: pd.Index, *others: pd.Index) -> pd.Index:
@@ -128,3 +147,10 @@ def cells_of(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) ->
     if not len(rows):
         return np.zeros(0)
     return np.where(rows >= 0, np.asarray(matrix[rows, columns]).ravel(), 0.0)
+
+
+def set_keys(members: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return a 64-bit name for each set of item positions, whatever their order. Empty is 0."""
+    names = np.random.PCG64(0).random_raw(members.max(initial=0) + 1)
+    running = np.append(np.uint64(0), names[members].cumsum())
+    return np.diff(running[np.r_[0, sizes.cumsum()]])

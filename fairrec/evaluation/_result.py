@@ -11,7 +11,7 @@ Setting = str | float | Mapping[str, float] | tuple[float, ...] | list[float] | 
 _VERSION = 1
 
 
-class Result(ABC):
+class PrintedResult(ABC):
     @abstractmethod
     def summary(self) -> str: ...
 

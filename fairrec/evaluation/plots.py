@@ -54,7 +54,7 @@ def name_rows(axes: Axes, table: pd.DataFrame) -> None:
     ]
     fonts = dict.fromkeys(_font_for(char) for char in "a" + "".join(drawable))
 
-    def label(rank: float, _: int) -> str:
+    def label(rank: float, _: float) -> str:
         return (drawable if getattr(axes.figure, "in_pixels", False) else names)[round(rank) - 1]
 
     axes.set_yticks(range(1, len(table) + 1))

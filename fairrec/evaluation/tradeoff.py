@@ -86,7 +86,8 @@ def frontier(
     if grid is None or limit.setting == "delta":
         tightest, loosest = policy._span(limit.setting)
         delta_max = loosest if limit.setting == "delta" else None
-        grid = grid or _grid(plan, limit, *sorted((tightest, loosest)), n_points)
+        low, high = sorted((tightest, loosest))
+        grid = grid or _grid(plan, limit, low, high, n_points)
 
     points = []
     for value, each in zip(grid, policy._sweep(limit.setting, grid), strict=True):

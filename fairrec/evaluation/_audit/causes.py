@@ -13,12 +13,13 @@ from fairrec.evaluation._audit.verdict import ROUNDING, Finding
 
 CAUSE = "likely cause"
 _MOST_EXCLUDED = 20
+_FEW_LISTS = 0.01
 
 
 def off_plan(items: pd.DataFrame) -> pd.Series:
     """Return how far beyond its interval each item's plan lies: above 0 if it got too much."""
     planned = items.get("planned_exposure", pd.Series(np.nan, items.index))
-    over = items["exposure_low"] - planned
+    over = items["exposure_low"] - planned - items.get("gained_exposure", 0)
     under = planned - items["exposure_high"] - items.get("excluded_exposure", 0)
     return over.where(over > ROUNDING, 0) - under.where(under > ROUNDING, 0)
 
@@ -30,7 +31,8 @@ def likely_causes(items: pd.DataFrame, promise: Promise) -> Iterator[Finding]:
         return
     accounted = items["exposure"] + items.get("excluded_exposure", pd.Series(0, items.index))
     planned = promise.items["planned_exposure"].sum()
-    lost = planned - accounted.fillna(items["exposure"]).sum()
+    gained = np.nansum(items.get("gained_exposure", 0))
+    lost = planned - accounted.fillna(items["exposure"]).sum() + gained
     if lost > 0.5 * (below["planned_exposure"] - accounted[below.index]).sum():
         advice = (
             "The logged exclusions do not account for it"
@@ -45,6 +47,21 @@ def likely_causes(items: pd.DataFrame, promise: Promise) -> Iterator[Finding]:
             f"seen or sold-out items. {lost / planned:.1%} of the planned exposure is missing, "
             f"with {counted(len(below), 'item')} below plan. {advice}",
         )
+
+
+def other_lists(share: float, breach: bool) -> Iterator[Finding]:
+    """Yield a finding if this share of the lists, which the plan does not have, is not tiny."""
+    if share < _FEW_LISTS:
+        return
+    detail = f"{share:.1%} of the lists are not among those that the plan has for their requests"
+    if breach:
+        detail += (
+            ". They may come from a promotion, a later re-ranker, another policy or a controller. "
+            f"If they fill the slots of excluded items, log those in a column {COLUMN!r}"
+        )
+    else:
+        detail += ". A controller changes lists by design, and is held only to the limits"
+    yield Finding(False, CAUSE if breach else "other lists", detail)
 
 
 def traffic_cause(promise: Promise, terms: ItemTerms) -> Iterator[Finding]:

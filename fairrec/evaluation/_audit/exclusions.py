@@ -32,6 +32,30 @@ def _is_flag(cells: pd.Series) -> bool:
     return cells.dtype.kind in "biuf" and bool(cells.dropna().isin([0, 1]).all())
 
 
+def touched_lists(excluded: sparse.csr_array, planned: tuple[ListMix, np.ndarray]) -> np.ndarray:
+    """Mark the lists whose request excluded an item that the plan might have put there."""
+    mix, which = planned
+    lists, items = excluded.nonzero()
+    return np.bincount(lists, cells_of(mix.expected(), which[lists], items), len(which)) > 0
+
+
+def gained_exposure(
+    served: ServingLog,
+    touched: np.ndarray,
+    forgone: np.ndarray,
+    planned: tuple[ListMix, np.ndarray],
+    position_weights: tuple[float, ...] | None,
+) -> np.ndarray:
+    """Return the showings that each item may owe to taking an excluded item's slot.
+
+    No item can have gained more than was handed on, which is nothing where slots stay empty.
+    """
+    (mix, which), times = planned, served.times * touched
+    due = np.bincount(which, times, mix.count) @ mix.exposure(position_weights) - forgone
+    surplus = times @ served.matrix(served.attention(position_weights)) - due
+    return np.clip(surplus, 0, max(surplus.sum(), 0))
+
+
 def forgone_exposure(
     served: ServingLog,
     excluded: sparse.csr_array,

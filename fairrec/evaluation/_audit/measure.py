@@ -69,7 +69,7 @@ class Realised:
         return self.promise.terms(self._quality[0])
 
     def outcomes(self, rows: Rows | Measure) -> np.ndarray:
-        """Return each unit's scaled outcome. Its high bound allows for what exclusions took."""
+        """Return each unit's scaled outcome. Its bounds allow for what exclusions moved."""
         unit, n = rows.unit, len(rows.unit)
         if np.array_equal(unit, np.arange(n)):
             found = rows.per_showing * self._exposure[:, :n] + rows.per_choice * self._chosen[:, :n]
@@ -83,8 +83,15 @@ class Realised:
         if "excluded_exposure" in self.promise.items:
             forgone = self.promise.items["excluded_exposure"].to_numpy()
             shown, chosen = self._exposure[0, :n], self._chosen[0, :n]
+            if self.promise.plan is None:  # It then rests on the item's own rate, and is as unsure.
+                forgone = forgone * np.divide(
+                    self._exposure[2, :n], shown, out=np.ones(n), where=shown > 0
+                )
             rate = np.divide(chosen, shown, out=np.ones(n), where=shown > 0)
-            found[2] += np.bincount(unit, forgone * (rows.per_showing + rows.per_choice * rate))
+            worth = rows.per_showing + rows.per_choice * rate
+            gained = np.asarray(self.promise.items.get("gained_exposure", 0.0))
+            found[1] = np.maximum(found[1] - np.bincount(unit, gained * worth), 0)
+            found[2] += np.bincount(unit, forgone * worth)
         quality = np.array([np.bincount(unit, each) for each in self._quality])
         return found * (quality[0] / quality)
 

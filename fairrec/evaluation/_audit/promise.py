@@ -12,12 +12,18 @@ from fairrec.constraints.base import Constraint
 from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.kinds import replaced
 from fairrec.constraints.outcome import OutcomeName, coefficients
+from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import ParameterError
 from fairrec.logs.values.ids import Ids
 from fairrec.policy.catalogue import catalogue_labels
 from fairrec.policy.fitted import FittedPlan
 
 NamedOutcome = OutcomeName | Mapping[str, float]
+
+
+def knows_requests(plan: FittedPlan, served: ServingLog) -> bool:
+    """Say whether the log tells which of the plan's distributions each list was due from."""
+    return not len(plan.user_ids) or served.users is not None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +51,7 @@ class Promise:
             "unit_revenue": candidates.revenues,
             "quality": candidates.quality,
             # A mean over segments or users predicts no one's clicks.
-            "weight": None if plan.by or plan.per_user else candidates.weights,
+            "weight": None if plan.by or len(plan.user_ids) else candidates.weights,
             "planned_exposure": plan.figures.exposure,
         }
         known = {name: values for name, values in columns.items() if values is not None}

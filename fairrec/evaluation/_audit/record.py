@@ -1,14 +1,15 @@
 """What an audit found, as the summary and the page read it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, cast
 
 import pandas as pd
 
 from fairrec.constraints.base import Constraint
-from fairrec.constraints.kinds import constraints_from
+from fairrec.constraints.kinds import constraints_from, saved_form
 from fairrec.evaluation._result import Setting
+from fairrec.policy.keywords import plain
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +27,11 @@ class AuditRecord:
     def breach(self) -> bool:
         """Whether a limit was exceeded by more than sampling noise can explain."""
         return bool(self.findings["breach"].any())
+
+
+def limit_params(limits: Sequence[Constraint]) -> dict[str, Setting]:
+    """Return the entries of `params` from which `limits_of` gets these back."""
+    return {name: cast(Setting, plain(value)) for name, value in saved_form(limits).items()}
 
 
 def limits_of(audit: AuditRecord) -> tuple[Constraint, ...]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from fairrec._core.files import write_atomically
 from fairrec.evaluation._audit.record import AuditRecord
 from fairrec.evaluation._audit.summary import summarise
-from fairrec.evaluation._result import Result
+from fairrec.evaluation._result import PrintedResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Audit(AuditRecord, Result):
+class Audit(AuditRecord, PrintedResult):
     """What a serving log shows about fairness. `audit` makes one.
 
     Attributes

@@ -13,10 +13,11 @@ from fairrec._core.logit import choice_chances
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import constraints_from
 from fairrec.constraints.list_rules import ListRules
-from fairrec.evaluation._audit.promise import NamedOutcome, Promise
+from fairrec.evaluation._audit.promise import NamedOutcome, Promise, knows_requests
 from fairrec.evaluation._audit.result import Audit
-from fairrec.evaluation._audit.scope import Scope
+from fairrec.evaluation._audit.scope import AuditScope
 from fairrec.evaluation._audit.segmented import joined, merged
+from fairrec.evaluation._lists import known_users
 from fairrec.evaluation._result import Setting
 from fairrec.evaluation._served import ServingLog, lists_by_segment, serving_frame
 from fairrec.exceptions import LogError, ParameterError
@@ -112,6 +113,7 @@ def audit(
     if plan:
         whole, quality = Promise.of(plan), plan.settings.candidates.quality
         Ids(whole.items.index).join(served.ids, ours="the policy")
+        notes += _user_notes(plan, served)
     else:
         listed = catalogue is not None and "quality" in catalogue
         quality = quality or ("quality" if listed else "uniform")
@@ -132,13 +134,13 @@ def audit(
         promise = promise.amended(catalogue, group_by, limits)
         return promise if judged else promise.unlimited()
 
-    parts: dict[Hashable, Scope] = {}
+    parts: dict[Hashable, AuditScope] = {}
     if by is None:
-        top = Scope.of(served, amended(whole, True), n_lists)
+        top = AuditScope.of(served, amended(whole, True), n_lists)
     else:
         for label, own in promises.items():
             judged = own.plan is None or own.plan.keeps_constraints
-            parts[label] = Scope.of(served.take(segments[label]), amended(own, judged))
+            parts[label] = AuditScope.of(served.take(segments[label]), amended(own, judged))
         covered, judged = list(segments), plan is not None and plan.keeps_constraints
         if plan and plan.by and judged and OTHER in segments:
             covered.remove(OTHER)
@@ -158,7 +160,7 @@ def audit(
     }
     each = error_rate / sum(scope.promise.intervals() for scope in (top, *parts.values()))
 
-    def audited(scope: Scope) -> Audit:
+    def audited(scope: AuditScope) -> Audit:
         found = scope.audit(each, predicted=predicted)
         return replace(found, params=shared | found.params)
 
@@ -195,6 +197,17 @@ def _segment_column(plan: FittedPlan | None, by: str | None, n_lists: int | None
     if by is not None and n_lists is not None:
         raise ParameterError("n_lists cannot be split among segments: log the empty lists instead")
     return by
+
+
+def _user_notes(plan: FittedPlan, served: ServingLog) -> list[str]:
+    if not len(plan.user_ids):
+        return []
+    if (user_ids := served.cells("user_id")) is None:
+        return ["With no user ids, the log is compared with the plan over all of its users."]
+    strangers = served.times @ (known_users(plan, user_ids, len(user_ids)) < 0)
+    share = strangers / served.times.sum()
+    unknown = f"{share:.1%} of the lists went to users whom the policy does not know."
+    return [f"{unknown} They are due its lists for everyone."] if strangers else []
 
 
 def _revenues(log: Log, catalogue: pd.DataFrame | None, notes: list[str]) -> pd.Series:
@@ -251,17 +264,26 @@ def _with_predicted_clicks(
     """Stand in for a missing click column with the chances that the plans' weights give."""
     weights = np.zeros(len(served.item))
     for label, promise in promises.items():
-        if "weight" not in promise.items or not served.whole:
+        plan = promise.plan
+        if plan is None or not served.whole or not knows_requests(plan, served):
             raise LogError(
                 "This outcome counts choices, so the log needs clicks, or else impression ids and "
-                "a policy, not a personalised one, to predict them from. Name them with "
-                f"{LOG.option('click')}."
+                "a policy to predict them from, and user ids if it is personalised. Name the "
+                f"clicks with {LOG.option('click')}."
             )
         part = served.take(segments[label])
-        places = Ids(promise.items.index).positions(served.ids)[part.item]
-        own = np.append(promise.items["weight"], 0.0)[places]
-        weights[served.rows_of(segments[label])] = own * part.attention(promise.position_weights)
+        own = _row_weights(plan, part) * part.attention(promise.position_weights)
+        weights[served.rows_of(segments[label])] = own
     return replace(served, clicks=choice_chances(weights, served.owner))
+
+
+def _row_weights(plan: FittedPlan, served: ServingLog) -> np.ndarray:
+    """Return the weight that each row's item has for its user; 0 for one that the plan lacks."""
+    places = Ids(plan.candidates.ids).positions(served.ids)[served.item]
+    users, weights = known_users(plan, served.cells("user_id"), len(served.sizes)), places * 0.0
+    for user, rows in pd.Series(places).groupby(users[served.owner]).indices.items():
+        weights[rows] = plan.weights_for(None if user < 0 else plan.user_ids[user])[places[rows]]
+    return np.where(places < 0, 0.0, weights)
 
 
 def _about(plan: FittedPlan | None, served: ServingLog) -> dict[str, Setting]:

@@ -6,13 +6,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fairrec.constraints.kinds import saved_form
-from fairrec.evaluation._audit.causes import item_findings, likely_causes, off_plan, traffic_cause
+from fairrec.evaluation._audit.causes import (
+    item_findings,
+    likely_causes,
+    off_plan,
+    other_lists,
+    traffic_cause,
+)
 from fairrec.evaluation._audit.drift import add_drift
 from fairrec.evaluation._audit.each_list import list_findings
-from fairrec.evaluation._audit.exclusions import excluded_items, forgone_exposure
+from fairrec.evaluation._audit.exclusions import (
+    excluded_items,
+    forgone_exposure,
+    gained_exposure,
+    touched_lists,
+)
 from fairrec.evaluation._audit.measure import Realised
-from fairrec.evaluation._audit.promise import Promise
+from fairrec.evaluation._audit.promise import Promise, knows_requests
+from fairrec.evaluation._audit.record import limit_params
 from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.sample import Sample, Volume, volume_of
 from fairrec.evaluation._audit.verdict import Finding, judge
@@ -21,35 +32,45 @@ from fairrec.evaluation._served import ServingLog
 from fairrec.evaluation.metrics import coverage, gini
 from fairrec.logs.values.text import TEXT
 from fairrec.policy.fitted import OTHER
-from fairrec.policy.keywords import plain
 
 
 @dataclass(frozen=True, eq=False)
-class Scope:
+class AuditScope:
     served: ServingLog
     """Its items start with the promise's."""
     promise: Promise
     volume: Volume
     excluded: sparse.csr_array | None = None
     checks_lists: bool = True
+    unplanned: float = 0.0
+    """How many lists are none of the plan's, with no logged exclusion to explain it."""
 
     @classmethod
-    def of(cls, served: ServingLog, promise: Promise, n_lists: int | None = None) -> "Scope":
+    def of(cls, served: ServingLog, promise: Promise, n_lists: int | None = None) -> "AuditScope":
         """Add to the promise what these very requests were due, and what exclusions took."""
         items, plan, planned = promise.items.copy(), promise.plan, None
         served, n = served.numbered(items.index), len(items)
+        weights, foreign = promise.position_weights, np.zeros(len(served.sizes), bool)
         if plan is not None:
-            user_ids, everyone = served.cells("user_id"), {OTHER: np.arange(len(served.sizes))}
-            planned = mix, which = planned_lists(plan, served.ids, everyone, user_ids)
-            if plan.per_user and user_ids is not None:
+            user_ids, everyone = served.cells("user_id"), np.arange(len(served.sizes))
+            planned = mix, which = planned_lists(plan, served.ids, {OTHER: everyone}, user_ids)
+            if len(plan.user_ids) and user_ids is not None:
                 traffic = np.bincount(which, served.times) / served.times.sum()
-                items["planned_exposure"] = (traffic @ mix.exposure(promise.position_weights))[:n]
+                items["planned_exposure"] = (traffic @ mix.exposure(weights))[:n]
+            if served.whole and knows_requests(plan, served):
+                foreign = mix.lacks(which, served.item, served.sizes)
         volume, excluded = volume_of(served, planned, n_lists), excluded_items(served)
         if excluded is not None:
-            forgone = forgone_exposure(served, excluded, planned, promise.position_weights)
+            own = planned if plan and knows_requests(plan, served) else None
+            forgone = forgone_exposure(served, excluded, own, weights)
             items["excluded"] = (served.times @ excluded)[:n]
             items["excluded_exposure"] = forgone[:n] / volume.lists
-        return cls(served, replace(promise, items=items), volume, excluded)
+            if own is not None:
+                touched = touched_lists(excluded, own)
+                gained = gained_exposure(served, touched, forgone, own, weights)
+                items["gained_exposure"], foreign = gained[:n] / volume.lists, foreign & ~touched
+        promise = replace(promise, items=items)
+        return cls(served, promise, volume, excluded, unplanned=float(served.times @ foreign))
 
     def audit(self, error_rate: float, *, predicted: bool) -> Audit:
         """`error_rate` is that of one interval. With `predicted`, clicks are a model's chances."""
@@ -79,17 +100,17 @@ class Scope:
         if found:
             found += traffic_cause(promise, realised.terms)
         found += likely_causes(items, promise)
+        found += other_lists(self.unplanned / self.volume.lists, any(x.breach for x in found))
         if self.checks_lists:
             found += list_findings(served, promise.plan, self.excluded)
         findings = _table([*found, *item_findings(items, promise)])
         metrics["n_breaches"] = findings["breach"].sum()
-        limits_set = {name: plain(x) for name, x in saved_form(promise.constraints).items()}
         return Audit(
             items=items,
             groups=groups,
             findings=findings,
             metrics={name: float(x) for name, x in metrics.items() if np.isfinite(x)},
-            params={"delta": None, "group_delta": None, **limits_set},
+            params={"delta": None, "group_delta": None, **limit_params(promise.constraints)},
             notes=[note for note in (self.volume.note, sample.note()) if note],
         )
 

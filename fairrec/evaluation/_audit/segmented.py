@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fairrec.constraints.base import FairnessLimit
-from fairrec.constraints.kinds import constraints_from, saved_form
+from fairrec.constraints.kinds import constraints_from
 from fairrec.evaluation._audit.promise import Promise
+from fairrec.evaluation._audit.record import limit_params
 from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.sample import Volume
-from fairrec.evaluation._audit.scope import Scope
+from fairrec.evaluation._audit.scope import AuditScope
 from fairrec.evaluation._served import ServingLog
 from fairrec.logs.values.ids import Ids
-from fairrec.policy.keywords import plain
 
 _BOUNDS = ("", "_low", "_high")
 _FIGURES = (
@@ -29,11 +29,11 @@ _WORST = {
 _SHIFTED_MIX = 0.05
 
 
-def merged(served: ServingLog, promise: Promise, parts: Sequence[Scope]) -> Scope:
+def merged(served: ServingLog, promise: Promise, parts: Sequence[AuditScope]) -> AuditScope:
     """Return the parts' traffic as one, with the plan for the mix that they came in."""
     volume = Volume(sum(p.volume.lists for p in parts), sum(p.volume.variance for p in parts))
     items, ids = promise.items.copy(), Ids(promise.items.index)
-    for column in ("planned_exposure", "excluded", "excluded_exposure"):
+    for column in ("planned_exposure", "excluded", "excluded_exposure", "gained_exposure"):
         if having := [part for part in parts if column in part.promise.items]:
             total = np.zeros(len(items) + 1)  # The last is for items that the whole lacks.
             for part in having:
@@ -42,7 +42,7 @@ def merged(served: ServingLog, promise: Promise, parts: Sequence[Scope]) -> Scop
                 total[ids.positions(own.index)] += share * own.to_numpy()
             items[column] = total[:-1]
     promise = replace(promise, items=items)
-    return Scope(served.numbered(items.index), promise, volume, checks_lists=False)
+    return AuditScope(served.numbered(items.index), promise, volume, checks_lists=False)
 
 
 def joined(
@@ -79,7 +79,7 @@ def joined(
                 metrics[name] = worst(values)
         limits = [each for part in parts.values() for each in constraints_from(part.params)]
         limits.sort(key=lambda each: each.looseness if isinstance(each, FairnessLimit) else 0)
-        params |= {name: plain(value) for name, value in saved_form(limits).items()}
+        params |= limit_params(limits)
     return replace(
         whole,
         findings=findings.reset_index(drop=True),

@@ -115,7 +115,7 @@ def _likeliest_floor(values: np.ndarray, width: float, on_plan: np.ndarray) -> f
 
     def holding(units: np.ndarray | slice) -> np.ndarray:
         started = np.sort(least[units]).searchsorted(floors, "right")
-        return started - np.sort(most[units]).searchsorted(floors)
+        return np.asarray(started - np.sort(most[units]).searchsorted(floors))
 
     order = np.lexsort((np.abs(floors - usual), -holding(slice(None)), -holding(on_plan)))
     return float(floors[order[0]])

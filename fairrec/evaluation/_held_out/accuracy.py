@@ -13,7 +13,7 @@ _TENTH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Matches:
+class Accuracy:
     """How some lists did on each held-out choice. Where lists are drawn, these are means."""
 
     user: np.ndarray
@@ -24,7 +24,7 @@ class Matches:
     longest: int
 
     @classmethod
-    def of(cls, mix: ListMix, served: np.ndarray, user: np.ndarray, item: np.ndarray) -> "Matches":
+    def of(cls, mix: ListMix, served: np.ndarray, user: np.ndarray, item: np.ndarray) -> "Accuracy":
         """`served` is the distribution that each user gets, or -1 for none."""
         longest = int(mix.sizes.max(initial=1))
         discounts = 1 / np.log2(np.arange(2, longest + 2))
@@ -80,7 +80,7 @@ class Matches:
             table[_with_bounds(name)] = mean_interval(totals, squares, users, 0, top, error_rate).T
         return table
 
-    def losses(self, top_k: "Matches", error_rate: float) -> dict[str, float]:
+    def losses(self, top_k: "Accuracy", error_rate: float) -> dict[str, float]:
         """Return the hits lost against top-k: on average, and by the tenth who lose most."""
         loss = (top_k.by_user["hits"] - self.by_user["hits"]).to_numpy()
         most = max(self.most_hits, top_k.most_hits)

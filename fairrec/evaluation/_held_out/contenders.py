@@ -1,5 +1,6 @@
 """Lists to be measured, in one form whether they come from a policy, a table or popularity."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Contender(NamedTuple):
 
     @classmethod
     def of_plan(cls, plan: FittedPlan, held_out: HeldOut) -> "Contender":
-        segments = {OTHER: np.arange(len(held_out.users))}
+        segments: dict[Hashable, np.ndarray] = {OTHER: np.arange(len(held_out.users))}
         if plan.by is not None:
             values, codes = encode_segments(held_out.source.frame, plan.by)
             segments = by_segment(values, codes[held_out.first_rows], plan.by, plan.parts())

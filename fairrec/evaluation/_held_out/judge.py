@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec.choice.items import by_item
-from fairrec.evaluation._held_out.accuracy import Matches
+from fairrec.evaluation._held_out.accuracy import Accuracy
 from fairrec.evaluation._held_out.choices import HeldOut
 from fairrec.evaluation._held_out.contenders import Contender
 from fairrec.evaluation._lists import union
@@ -15,7 +15,7 @@ from fairrec.evaluation.metrics import coverage, gini, share_multiples
 
 
 class Measured(NamedTuple):
-    matches: Matches
+    accuracy: Accuracy
     exposure: np.ndarray
     figures: dict[str, float]
 
@@ -30,15 +30,15 @@ class Judge:
     def measure(self, contender: Contender) -> Measured:
         # Items with no claim to exposure can still be chosen, and be hits. They come last.
         ids = union(self.items.index, contender.mix.ids, self.held_out.source.log.items)
-        matches = Matches.of(
+        accuracy = Accuracy.of(
             contender.mix.numbered(ids), contender.served, *self.held_out.pairs(ids)
         )
         exposure = np.nan_to_num(by_item(contender.exposure, self.items.index))
         spread = _spread(exposure, share_multiples(exposure, self.items["quality"].to_numpy()))
-        figures = matches.overall(self.error_rate) | spread
+        figures = accuracy.overall(self.error_rate) | spread
         if (groups := self._group_shares(exposure)) is not None:
             figures["group_fair_share"] = float(groups["fair_share"].min())
-        return Measured(matches, exposure, figures)
+        return Measured(accuracy, exposure, figures)
 
     def by_item(self, measured: Measured) -> pd.DataFrame:
         n, quality = len(self.items), self.items["quality"].to_numpy()
@@ -67,9 +67,9 @@ class Judge:
         return groups.assign(fair_share=groups["exposure"] / groups["quality"] / (mean or 1.0))
 
     def _accuracy(self, measured: Measured, unit: np.ndarray, labels: pd.Index) -> pd.DataFrame:
-        others = max(measured.matches.item.max() + 1 - len(unit), 0)
+        others = max(measured.accuracy.item.max() + 1 - len(unit), 0)
         padded = np.pad(unit, (0, others), constant_values=-1)
-        return measured.matches.by_unit(padded, len(labels), self.error_rate).set_axis(labels)
+        return measured.accuracy.by_unit(padded, len(labels), self.error_rate).set_axis(labels)
 
 
 def _spread(exposure: np.ndarray, shares: np.ndarray) -> dict[str, float]:

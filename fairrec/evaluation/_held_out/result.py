@@ -7,13 +7,13 @@ from typing import cast
 import pandas as pd
 
 from fairrec._core.text import Summary, bulleted, columns, counted, labelled, printable
-from fairrec.evaluation._result import Result, Setting
+from fairrec.evaluation._result import PrintedResult, Setting
 
 _MOST_GROUPS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation(Result):
+class Evaluation(PrintedResult):
     """The accuracy and the fairness of some lists. `evaluate` makes one.
 
     Attributes

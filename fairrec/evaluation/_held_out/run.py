@@ -87,10 +87,11 @@ def evaluate(
         own = Contender.of_table(policy_or_table, "the table of lists", trial.held_out, None)
         lists = ListRules.of(int(own.mix.sizes.max()), 0, position_weights)
         own, claims = own.weighed(lists.position_weights), _listed_items(own, trial, catalogue)
+    plain = None
     if top_k is not None:
         plain = Contender.of_table(top_k, "top_k", trial.held_out, lists.position_weights)
-    else:
-        plain = None if policy is None else trial.top_k(policy)
+    elif policy is not None:
+        plain = trial.top_k(policy)
     judge = trial.judge(claims)
     found = {"evaluated": judge.measure(own)}
     found |= trial.baselines(judge, plain, lists.k, lists.position_weights)
@@ -133,10 +134,10 @@ def _notes(
         yield f"There is no list for {counted(unserved, 'held-out user')}, who count as no hits."
     if unlisted := int((Ids(claims.index).positions(own.exposure.index) < 0).sum()):
         yield f"Exposure leaves out {counted(unlisted, 'item')} that the catalogue does not list."
-    if plan is not None and plan.per_user:
+    if plan is not None and len(plan.user_ids):
         places = Ids(plan.user_ids).join(trial.held_out.users, ours="the policy", theirs="held_out")
         if strangers := int((places < 0).sum()):
-            yield f"{counted(strangers, 'held-out user')} are new, and get the lists for everyone."
+            yield f"The lists for everyone go to {counted(strangers, 'new held-out user')}."
     if plan is not None and plan.terms.per_choice.any():
         yield "Shares here are of exposure, which is not the outcome that the policy shares fairly."
     if trial.train is None:
@@ -146,7 +147,7 @@ def _notes(
 def _result(judge: Judge, own: Contender, found: dict[str, Measured]) -> Evaluation:
     measured = found["evaluated"]
     items, groups = judge.by_item(measured), judge.by_group(measured)
-    users = measured.matches.by_user.set_axis(judge.held_out.users)
+    users = measured.accuracy.by_user.set_axis(judge.held_out.users)
     metrics = {"n_users": float(len(users)), "list_length": own.list_length(), **measured.figures}
     for name, baseline in list(found.items())[1:]:
         prefix = name.replace("-", "_")
@@ -155,8 +156,8 @@ def _result(judge: Judge, own: Contender, found: dict[str, Measured]) -> Evaluat
             if table is not None and other is not None:
                 table[[f"{prefix}_exposure", f"{prefix}_hits"]] = other[["exposure", "hits"]]
     if (top := found.get("top-k")) is not None:
-        metrics |= measured.matches.losses(top.matches, judge.error_rate)
-        users["loss"] = top.matches.by_user["hits"].to_numpy() - users["hits"]
+        metrics |= measured.accuracy.losses(top.accuracy, judge.error_rate)
+        users["loss"] = top.accuracy.by_user["hits"].to_numpy() - users["hits"]
     return Evaluation(
         **{name: measured.figures[name] for name in _MAIN},
         table=pd.DataFrame(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.text import quoted
-from fairrec.evaluation._lists import planned_lists, slots_of, union
+from fairrec.evaluation._lists import planned_lists, set_keys, slots_of, union
 from fairrec.evaluation._served import ServingLog
 from fairrec.exceptions import LogError, ParameterError
 from fairrec.policy.fitted import FittedPlan
@@ -93,9 +93,8 @@ def planned_chances(
         traces = mix.sizes > 0 if served.whole else mix.sizes
         logged = mix.probabilities @ traces if sizes.all() else 1.0
         chances[rows] = mix.expected().toarray()[0, served.item[rows]] / (logged or 1.0)
-        # A shorter list may be a planned one with items excluded.
-        known = np.isin(set_keys(served.item[rows], sizes), set_keys(mix.members, mix.sizes))
-        unplanned += served.times[which] @ (~known & (sizes >= mix.sizes.max()))
+        foreign = mix.lacks(np.zeros(len(which), np.intp), served.item[rows], sizes)
+        unplanned += served.times[which] @ foreign
     if (never := chances == 0).any():
         raise LogError(
             f"The log shows item {quoted(served.ids[served.item[never][0]])}, which the policy "
@@ -129,10 +128,3 @@ def _keys(served: ServingLog) -> pd.DataFrame:
     cells = pd.factorize(slots_of(served.sizes) * len(served.ids) + in_order)[0]
     keys = {"set": set_keys(served.item, served.sizes), "order": set_keys(cells, served.sizes)}
     return pd.DataFrame(keys)
-
-
-def set_keys(members: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return a 64-bit name for each set of item positions, whatever their order. Empty is 0."""
-    names = np.random.PCG64(0).random_raw(members.max(initial=0) + 1)
-    running = np.append(np.uint64(0), names[members].cumsum())
-    return np.diff(running[np.r_[0, sizes.cumsum()]])

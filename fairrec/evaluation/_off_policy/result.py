@@ -6,13 +6,13 @@ from typing import cast
 import pandas as pd
 
 from fairrec._core.text import Summary, bulleted, columns
-from fairrec.evaluation._result import Result, Setting
+from fairrec.evaluation._result import PrintedResult, Setting
 
 _NAMES = {"ips": "Inverse propensity", "snips": "Self-normalised", "dr": "Doubly robust"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class OffPolicy(Result):
+class OffPolicy(PrintedResult):
     """Estimates of what a policy would earn per list. `off_policy` makes them.
 
     Attributes

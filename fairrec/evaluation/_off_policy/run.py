@@ -37,6 +37,7 @@ from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.times import Moment
 from fairrec.policy.base import AnyPolicy, fitted_plan
 from fairrec.policy.fitted import FittedPlan
+from fairrec.serving import Controller
 
 
 def off_policy(
@@ -157,13 +158,13 @@ def off_policy(
 
 
 def _shared_plan(policy: object, name: str) -> FittedPlan:
-    if hasattr(policy, "report") and hasattr(policy, "state"):
+    if isinstance(policy, Controller):
         raise ParameterError(
             f"{name} cannot be a controller: its lists follow from the traffic before them, and "
             "have no propensities. Serve a part of the traffic by the policy's own draws."
         )
     plan = fitted_plan(policy, name)
-    if plan.per_user:
+    if len(plan.user_ids):
         raise ParameterError(
             f"{name} cannot be a personalised policy: most users get one list for certain, so a "
             "log seldom holds both it and another. Compare lists on held-out choices with "
