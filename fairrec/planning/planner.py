@@ -21,7 +21,7 @@ from fairrec.planning.lp.feasibility import check_floors
 from fairrec.planning.lp.incumbent import TOLERANCE, Incumbent
 from fairrec.planning.lp.program import Program
 from fairrec.planning.options import DEFAULT_OPTIONS, SolverOptions
-from fairrec.planning.oracles.protocol import Oracle
+from fairrec.planning.oracles.protocol import Oracle, ScopedOracle
 from fairrec.planning.oracles.registry import named_oracle
 from fairrec.planning.problem import Problem
 from fairrec.planning.solution import Solution
@@ -56,8 +56,8 @@ class Planner:
     @one_blas_thread()
     def improve(self, incumbent: Incumbent, warm_starts: Sequence[WarmStart] = ()) -> Incumbent:
         program, start = incumbent.program, _warm_columns(incumbent, warm_starts)
-        if type(self.oracle).__module__.startswith("fairrec."):
-            self.oracle._check(program.scope)  # type: ignore[union-attr]
+        if isinstance(self.oracle, ScopedOracle):
+            self.oracle._check_scope(program.scope)
         check_floors(program)
         check_size(program, by_columns_only=not self.is_auto)
         if self.oracle is None:

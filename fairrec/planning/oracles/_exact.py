@@ -27,7 +27,7 @@ class ExactOracle:
             )
         return tuple(sorted(item for item in proof.assortments[0].tolist() if item >= 0))
 
-    def _check(self, scope: Scope) -> None:
+    def _check_scope(self, scope: Scope) -> None:
         hard = scope.item_costs and not is_enumerable(scope.n_items, scope.k)
         if hard and scope.n_items > MAX_ITEMS:
             raise OracleError(

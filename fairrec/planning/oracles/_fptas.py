@@ -40,7 +40,7 @@ class FptasOracle:
 
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment found, in rising order."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         items = Items.of(pricing)
         walk, edges = Walk.of(items), well_behaving_edges(items)
         chosen = np.zeros(len(items.weights), np.bool_)
@@ -48,7 +48,7 @@ class FptasOracle:
         _search(items, walk, Table.of(items, float(self.epsilon)), edges, best, chosen)
         return positions(chosen)
 
-    def _check(self, scope: Scope, alone: bool = False) -> None:
+    def _check_scope(self, scope: Scope, alone: bool = False) -> None:
         check_covered("fptas", scope)
         check_work("fptas", scope, alone, 2 * _half.estimated_work(scope))
         n, k, scale = scope.n_items, scope.k, scope.k / self.epsilon

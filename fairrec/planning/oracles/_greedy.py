@@ -36,13 +36,13 @@ class GreedyOracle:
 
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the assortment built, in rising order."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         n, k = len(pricing.weights), pricing.k
         chosen = np.zeros(n, np.bool_)
         _grow(Items.of(pricing), self._random.integers(k, size=k), np.empty(n), chosen)
         return positions(chosen)
 
-    def _check(self, scope: Scope, alone: bool = False) -> None:
+    def _check_scope(self, scope: Scope, alone: bool = False) -> None:
         check_covered("greedy", scope)
         check_work("greedy", scope, alone, scope.n_items * (100 + scope.k**2))
 

@@ -43,7 +43,7 @@ class GridOracle:
 
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment found, in rising order."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         items = Items.of(pricing)
         chosen = np.zeros(len(items.weights), np.bool_)
         _round_at(items, Walk.of(items), self._capacities(items.weights), chosen)
@@ -61,7 +61,7 @@ class GridOracle:
     def _steps(self, n: int) -> float:
         return math.log(n) / math.log1p(self.epsilon)
 
-    def _check(self, scope: Scope, alone: bool = False) -> None:
+    def _check_scope(self, scope: Scope, alone: bool = False) -> None:
         check_covered("grid", scope)
         n, k = scope.n_items, scope.k
         work = n * (1 + self._steps(n)) * (500 + 10 * n + 3 * k * k * (n - k))

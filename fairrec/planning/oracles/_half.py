@@ -30,7 +30,7 @@ class HalfOracle:
 
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment found, in rising order."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         items = Items.of(pricing)
         chosen = np.zeros(len(items.weights), np.bool_)
         round_profiles(items, Walk.of(items), well_behaving_edges(items), chosen)
@@ -38,10 +38,10 @@ class HalfOracle:
 
     def count_intervals(self, pricing: PricingProblem) -> int:
         """Return how many well-behaving intervals `best_assortment` walks through."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         return len(well_behaving_edges(Items.of(pricing))) - 1
 
-    def _check(self, scope: Scope, alone: bool = False) -> None:
+    def _check_scope(self, scope: Scope, alone: bool = False) -> None:
         check_covered("half", scope)
         check_work("half", scope, alone, estimated_work(scope))
 

@@ -28,7 +28,7 @@ class StaticMnlOracle:
 
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment, in rising order."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         items = Items.of(pricing)
         # With utilities r·w, the knapsack's walk is that sweep: λ is the multiplier on weight.
         walk = Walk.of(items)
@@ -38,7 +38,7 @@ class StaticMnlOracle:
         offer_step(walk, best, 0.0, chosen)
         return positions(chosen)
 
-    def _check(self, scope: Scope, alone: bool = False) -> None:
+    def _check_scope(self, scope: Scope, alone: bool = False) -> None:
         if scope.item_costs:
             raise OracleError(
                 "the 'static_mnl' oracle does not cover fixed item costs, which arise when "

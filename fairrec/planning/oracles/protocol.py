@@ -66,11 +66,7 @@ class Oracle(Protocol):
 
 @dataclass(frozen=True)
 class Scope:
-    """The pricing problems that a solve may pose.
-
-    A built-in oracle has ``_check(scope)``, which raises ``OracleError`` before any work is done
-    if its guarantee does not cover them or it could not finish.
-    """
+    """The pricing problems that a solve may pose."""
 
     n_items: int
     k: int
@@ -85,3 +81,12 @@ class Scope:
         costs = pricing.item_costs
         both_negative = bool(((pricing.revenues < 0) & (costs < 0)).any())
         return cls(len(costs), pricing.k, pricing.min_size, bool(costs.any()), both_negative)
+
+
+@runtime_checkable
+class ScopedOracle(Oracle, Protocol):
+    """An oracle that knows its limits, as every built-in one does."""
+
+    def _check_scope(self, scope: Scope) -> None:
+        """Raise ``OracleError`` if the guarantee does not cover these, or it could not finish."""
+        ...
