@@ -150,23 +150,3 @@ class Rows:
         if self.shares is not None:
             return self.shares.slope(multipliers, outcomes)
         return float(np.maximum(multipliers, 0).sum() / self.scale)
-
-    def narrowed(self, original: "Rows", outcomes: np.ndarray) -> "Rows":
-        """Tighten by twice what these outcomes exceed the original limits, as room allows."""
-        if (shares := self.shares) is not None:
-            step = 2 * original.violation(outcomes)
-            floor = min(shares.floor + step, (shares.floor + shares.largest_floor) / 2)
-            cap = max(shares.cap - step, (shares.cap + (floor * shares.margins).max()) / 2, 1.0)
-            return replace(self, shares=replace(shares, floor=floor * (shares.floor > 0), cap=cap))
-        if self.is_band:
-            excess = max(float(np.ptp(outcomes) - original.upper[0]), 0.0)
-            return replace(self, upper=np.maximum(self.upper - 2 * excess, self.upper / 4))
-        floored, capped = original.lower > 0, (original.upper > 0) & (original.upper < 1)
-        short = (1 - outcomes[floored] / original.lower[floored]).max(initial=0)
-        over = (outcomes[capped] / original.upper[capped] - 1).max(initial=0)
-        room = (self.upper - self.lower) / 3
-        return replace(
-            self,
-            lower=self.lower + np.minimum(2 * short * self.lower, room),
-            upper=self.upper - np.minimum(2 * over * self.upper, room) * capped,
-        )

@@ -20,6 +20,7 @@ SMALL = 60
 """Up to this many items, column generation is the quickest route."""
 MAX_ITEMS = 50_000
 MAX_MASTER_ITEMS = 2_000
+MAX_MASTER_SLOTS = 100_000
 MAX_PAIR_ITEMS = 500
 MAX_GROUPS = 2_000
 MAX_LEVEL_MARKETS = 32
@@ -138,7 +139,7 @@ def _is_final(incumbent: Incumbent, tol: float | None, aim: float) -> bool:
     if incumbent.program.counts_showings:
         _among_few_items(incumbent, mixture.columns, mixture.probabilities, aim)
     count = len(mixture.columns)
-    if n > MAX_MASTER_ITEMS and count > MAX_MASTER_ITEMS:
+    if min(n, count) > MAX_MASTER_ITEMS or mixture.columns.sizes.sum() > MAX_MASTER_SLOTS:
         # The master would take many minutes; only an explicit tol asks for that.
         return tol is None or incumbent.gap <= aim
     return incumbent.gap <= aim and count <= 2 * n * len(incumbent.program.shares)

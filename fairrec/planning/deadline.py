@@ -20,6 +20,11 @@ class Deadline:
         return time.perf_counter() - self._start
 
     @property
+    def remaining(self) -> float:
+        """Negative once the limit has passed, and infinite if there is none."""
+        return self._limit - self.elapsed
+
+    @property
     def expired(self) -> bool:
         return self.elapsed >= self._limit
 

@@ -6,12 +6,10 @@ import pytest
 from benchmarks.instances import BEST_KNOWN, instance
 from fairrec import Fairness, Problem, solve
 from fairrec.planning.deadline import Deadline
-from fairrec.planning.levels._exchange import exchanged
 from fairrec.planning.levels._route import offer_between, offer_quickly, solve_by_levels
 from fairrec.planning.lp.column_generation import tighten
-from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.head_start import head_start
-from fairrec.planning.lp.incumbent import Incumbent, is_feasible
+from fairrec.planning.lp.incumbent import Incumbent
 from fairrec.planning.lp.program import Program
 from fairrec.planning.options import SolverOptions
 from fairrec.planning.planner import Planner
@@ -141,22 +139,6 @@ def test_a_guess_among_some_items_is_fair_and_bounds_the_problem_on_all():
             incumbent.offer(guess)
             tighten(incumbent, prices, 0)
             checked(problem, incumbent)
-
-
-@pytest.mark.parametrize("min_size", [0, 2])
-def test_exchanges_keep_every_exposure_and_never_lose_revenue(min_size):
-    for seed in range(10):
-        random = np.random.default_rng(seed)
-        problem = Problem(*random.lognormal(0, 1, (2, 30)), 4, None, min_size=min_size)
-        sets = [random.choice(30, random.integers(min_size, 5), replace=False) for _ in range(25)]
-        program, before = (
-            Program.of([problem]),
-            Mixture.merged(Columns.of(sets, 4), random.random(25)),
-        )
-        after = exchanged(program, before, 100.0 ** -(seed % 2))
-        assert is_feasible(program, after) and len(after.columns) <= 60
-        np.testing.assert_allclose(program.marginals(after)[0], program.marginals(before)[0])
-        assert program.revenue(after) > program.revenue(before)
 
 
 def test_short_lists_from_a_heavy_tailed_catalogue_are_proven_without_the_master():

@@ -17,7 +17,7 @@ OVERRUN = 1e-3
 """The part of the margins that a step may overrun; more on a small system with a guess."""
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     system: System
     x: np.ndarray
     y: np.ndarray
@@ -30,7 +30,7 @@ def interior_point(
     accuracy: float,
     deadline: Deadline,
     guess: tuple[np.ndarray, np.ndarray] | None = None,
-) -> Point:
+) -> Iterate:
     """Return the best point met before reaching the accuracy, a stall or the time limit."""
     x, y = system.start, np.zeros(len(system.targets))
     margins, emphasis = system.margins(x), system.emphasis()
@@ -41,7 +41,7 @@ def interior_point(
         x, y = 0.6 * guess[0] + 0.4 * x, guess[1]
         margins = np.maximum(system.margins(x), 0.4 * margins)
         duals = system.duals(y) + 0.1 * abs(system.costs @ x) * emphasis / margins
-    best, record, stalled = Point(system, x, y, np.inf), np.full(3, np.inf), 0
+    best, record, stalled = Iterate(system, x, y, np.inf), np.full(3, np.inf), 0
     with np.errstate(all="ignore"):
         for _ in range(MAX_STEPS):
             missing, overrun = system.targets - system.rows(x), system.margins(x) - margins
@@ -55,7 +55,7 @@ def interior_point(
             errors = np.array([gap / value, unbalanced / value, violation])
             error = max(errors[0] + errors[1], violation)
             if error < best.error:
-                best = Point(system, inside, y, error)
+                best = Iterate(system, inside, y, error)
             improved = (errors < 0.9 * record) & (errors > 1e-3 * error)
             record = np.where(improved, errors, record)
             stalled = 0 if improved.any() else stalled + 1

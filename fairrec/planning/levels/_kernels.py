@@ -4,6 +4,9 @@ import numpy as np
 
 from fairrec._core.jit import kernel
 
+MAX_SWAPS = 10
+"""For each list. More would make the time grow with K², for next to no revenue."""
+
 
 @kernel
 def concentrate(
@@ -131,7 +134,7 @@ def _balance(
 
     The heaviest stays: heavy items are the hard ones to place, and must not be left for last.
     """
-    for _ in range(len(chosen)):
+    for _ in range(min(len(chosen), MAX_SWAPS)):
         best, best_slot, best_at = abs(target - weight) * (1 - 1e-9), -1, -1
         if best <= 1e-4 * target:
             break

@@ -1,122 +1,123 @@
-"""Relax, round, prove; refine the levels while that can close the gap."""
+"""Relax, round, prove; then refine the levels, or polish the lists, until the gap is closed."""
 
 import numpy as np
 
 from fairrec.planning.deadline import Deadline
-from fairrec.planning.levels._exchange import exchanged
-from fairrec.planning.levels._interior_point import Point, interior_point
+from fairrec.planning.levels._bundles import MIN_ITEMS
+from fairrec.planning.levels._interior_point import Iterate
+from fairrec.planning.levels._penalties import Penalties
+from fairrec.planning.levels._polish import mended, polish
 from fairrec.planning.levels._relaxation import Levels
-from fairrec.planning.levels._repricing import prove_with_repricing
 from fairrec.planning.levels._rounding import to_assortments, without_noise
+from fairrec.planning.levels._search import Search
+from fairrec.planning.levels._solving import ROUGH, levels_around, rough_point, solved
 from fairrec.planning.levels._system import System
 from fairrec.planning.lp.column_generation import tighten
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.incumbent import Incumbent
-from fairrec.planning.lp.program import Program
+from fairrec.planning.lp.program import Prices, Program
 
-GRID = 16
-ACCURACY = 1e-9
-ROUGH = 1e-2
-"""Accurate enough to tell which levels are in use."""
+MAX_REFINEMENTS = 2
+GRACE = 0.5
+"""Seconds past the time limit that a coarse plan may take, where there is some plan already."""
 
 
 def solve_by_levels(incumbent: Incumbent, tol: float) -> Columns:
     """Offer a distribution and prove a bound; return assortments for another route to start on."""
     program, deadline = incumbent.program, incumbent.deadline
-    columns = program.nothing()[:0]
-    levels = _first_levels(program, deadline, incumbent.relaxed)
-    for _ in range(3):
-        point = _solved(System(levels, program.families), deadline, incumbent.relaxed)
-        incumbent.rounds += 1
-        if point.error > ROUGH:
-            break
+    if deadline.remaining < np.inf and program.weights.size > MIN_ITEMS and program.counts_showings:
+        offer_quickly(incumbent)  # At this size it takes too long to be left until time is up.
+        if deadline.expired:
+            return program.nothing()[:0]
+    point = _first_point(incumbent)
+    if point.error > ROUGH or (deadline.expired and incumbent.revenue > 0):
+        return program.nothing()[:0]
+    for refinements in range(MAX_REFINEMENTS + 1):
         incumbent.relaxed, mixture = point, _rounded(point)
-        loss = point.system.revenue(point.x) - program.revenue(mixture)
-        allowed = tol / 2 * program.revenue(mixture)
-        if loss > allowed and len(program.shares) == 1 and not program.counts_choices:
-            mixture = exchanged(program, mixture, loss - allowed)
-        columns, feasible = mixture.columns, incumbent.offer(mixture)
-        found = _prove(incumbent, point, tol)
-        if not feasible and incumbent.mixture is None:
-            _offer_with_margin(incumbent, levels, mixture, deadline)
-        if incumbent.gap <= tol or deadline.expired or levels.totals is None or not feasible:
+        incumbent.rounds += 1
+        relaxed = point.system.revenue(point.x)
+        faithful = incumbent.offer(mixture) and program.revenue(mixture) > (1 - tol) * relaxed
+        found = tighten(incumbent, _prices(point), tol)
+        if incumbent.gap <= tol or deadline.expired:
+            return mixture.columns
+        levels = point.system.levels
+        # A finer grid mends neither a loss in rounding nor a bound that rare items hold far up.
+        near = faithful and 1 + tol / 4 < incumbent.bound / relaxed < 1.02
+        if not near or levels.totals is None or refinements == MAX_REFINEMENTS:
             break
-        if program.revenue(mixture) < (1 - tol) * point.system.revenue(point.x):
-            break  # Rounding loses more than the whole tolerance, which no finer grid can mend.
         chosen = point.system.marginals(point.x).masses > 0.01
         chosen[levels.nearest(found.market, program.slot_weights(found).sum(axis=1))] = True
-        levels = levels.refined(chosen, 2)
-    return columns
+        finer = solved(levels.refined(chosen, 2), deadline, point, warm=True)
+        if finer.error > ROUGH:
+            break
+        point = finer
+    if program.counts_showings or incumbent.mixture is None:
+        polish(incumbent, _search_from(point, mixture), tol)
+    return (incumbent.mixture or mixture).columns
 
 
-def offer_between(incumbent: Incumbent, tol: float, low: Point, high: Point, part: float) -> None:
+def offer_between(
+    incumbent: Incumbent, tol: float, low: Iterate, high: Iterate, part: float
+) -> None:
     """Blend the points for a smaller and a larger δ; the blend is feasible in between."""
-    program = incumbent.program
-    system = System(low.system.levels.joined(high.system.levels, program), program.families)
+    system = System(low.system.levels.joined(high.system.levels, incumbent.program))
+    if not (system.resembles(low.system) and system.resembles(high.system)):
+        return
     ends = (system.carried(end.system, end.x, end.y) for end in (low, high))
     x, y = ((1 - part) * own + part * other for own, other in zip(*ends, strict=True))
-    point = incumbent.relaxed = Point(system, x, y, max(low.error, high.error))
-    tighten(incumbent, program.prices(system.multipliers(y)), tol)
+    point = incumbent.relaxed = Iterate(system, x, y, max(low.error, high.error))
+    tighten(incumbent, _prices(point), tol)
     if system.revenue(x) >= (1 - tol) * incumbent.bound:
         incumbent.offer(_rounded(point))
 
 
 def offer_quickly(incumbent: Incumbent) -> None:
-    """Offer a decent distribution from a coarse grid, for when time has run out."""
-    program = incumbent.program
-    levels = Levels.grid(program, 5) if program.counts_showings else Levels.one_each(program, None)
-    _offer_with_margin(incumbent, levels, None, Deadline())
+    """Offer a decent distribution from a coarse grid, for when time is short."""
+    program, grace = incumbent.program, incumbent.deadline.remaining + GRACE
+    if incumbent.mixture is not None and grace <= 0:
+        return
+    deadline = Deadline(None if incumbent.mixture is None else grace)
+    if _rounding_breaks_rows(program):
+        point = rough_point(program, deadline, 5)
+    elif program.counts_showings:
+        point = solved(Levels.grid(program, 5), deadline)
+    else:
+        point = solved(Levels.one_each(program, None), deadline)
+    if point.error > ROUGH:
+        return
+    mixture = _rounded(point)
+    if not incumbent.offer(mixture):
+        incumbent.offer(mended(_search_from(point, mixture), ROUGH, deadline))
+    tighten(incumbent, _prices(point), ROUGH)
 
 
-def _offer_with_margin(
-    incumbent: Incumbent, levels: Levels, mixture: Mixture | None, deadline: Deadline
-) -> None:
-    """Solve within ever narrower limits, until what rounding adds no longer breaks the real ones.
-
-    Rounding keeps the first family exact. It moves others that count a different outcome.
-    """
-    program = incumbent.program
-    families = program.families
-    for _ in range(4):
-        if mixture is not None:
-            measured = zip(families, program.families, program.outcomes(mixture), strict=True)
-            families = [rows.narrowed(original, outcomes) for rows, original, outcomes in measured]
-        point = interior_point(System(levels, families), ACCURACY, deadline)
-        if point.error > ROUGH:
-            return
-        feasible = incumbent.offer(mixture := _rounded(point))
-        _prove(incumbent, point, ROUGH)
-        if feasible:
-            return
-
-
-def _first_levels(program: Program, deadline: Deadline, near: Point | None) -> Levels:
-    """Refine a coarse grid where the nearby point, or else a rough one, has its mass."""
+def _first_point(incumbent: Incumbent) -> Iterate:
+    program, deadline, near = incumbent.program, incumbent.deadline, incumbent.relaxed
     if not program.counts_showings:
-        return Levels.one_each(program, None)
-    levels = Levels.grid(program, GRID)
-    if near is not None and near.system.levels.totals is None:
-        near = None
-    system, x, _, _ = near or interior_point(System(levels, program.families), ROUGH, deadline)
-    lands = levels.nearest(system.levels.market, system.levels.totals)
-    return levels.refined(np.bincount(lands, system.marginals(x).masses, len(levels)) > 3e-3, 3)
+        return solved(Levels.one_each(program, None), deadline, near, warm=True)
+    if near is not None and near.system.levels.totals is not None:
+        return solved(levels_around(near, program), deadline, near, warm=True)
+    rough = rough_point(program, deadline)
+    if deadline.expired or (program.n_items > MIN_ITEMS and _rounding_breaks_rows(program)):
+        return rough  # Polishing has to follow, and it makes no use of a more accurate start.
+    return solved(levels_around(rough, program), deadline, rough)
 
 
-def _solved(system: System, deadline: Deadline, near: Point | None) -> Point:
-    if near is not None and system.resembles(near.system):
-        point = interior_point(
-            system, ACCURACY, deadline, system.carried(near.system, near.x, near.y)
-        )
-        if point.error <= 100 * ACCURACY or deadline.expired:
-            return point
-    return interior_point(system, ACCURACY, deadline)
+def _rounding_breaks_rows(program: Program) -> bool:
+    """Rounding keeps the first family exact. It moves others that count a different outcome."""
+    return len(program.families) > 1 and program.counts_choices and program.counts_showings
 
 
-def _rounded(point: Point) -> Mixture:
+def _rounded(point: Iterate) -> Mixture:
     levels, marginals = point.system.levels, point.system.marginals(point.x)
     return to_assortments(levels, without_noise(levels, marginals, point.error))
 
 
-def _prove(incumbent: Incumbent, point: Point, tol: float) -> Columns:
-    prices = incumbent.program.prices(point.system.multipliers(point.y))
-    return prove_with_repricing(incumbent, prices, point.system.revenue(point.x), tol)
+def _prices(point: Iterate) -> Prices:
+    return point.system.levels.program.prices(point.system.multipliers(point.y))
+
+
+def _search_from(point: Iterate, mixture: Mixture) -> Search:
+    system = point.system
+    penalties = Penalties(system.levels.program, system.block_duals(point.y), system.tied(point.x))
+    return Search(penalties, mixture)

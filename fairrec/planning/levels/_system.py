@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import lapack
 
-from fairrec.constraints.rows import Rows
 from fairrec.planning.levels._blocks import blocks_of, multipliers_of
+from fairrec.planning.levels._bundles import Bundles
 from fairrec.planning.levels._relaxation import Levels, Marginals
 
 Step = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -25,14 +25,27 @@ class System:
     each level, and each market's total mass.
     """
 
-    def __init__(self, levels: Levels, families: list[Rows]) -> None:
-        self.levels, program = levels, levels.program
-        self.shape = count, n = levels.weights.shape
-        self._families, self._blocks = families, blocks_of(families)
+    def __init__(self, levels: Levels, bundles: Bundles | None = None) -> None:
+        """With ``bundles``, those stand in for the items."""
+        self.levels, self.bundles, program = levels, bundles, levels.program
+        families = program.families
+        self._blocks = blocks_of(families)
         self._scales = np.array([families[block.family].scale for block in self._blocks])
         self._n_local = sum(block.per_item for block in self._blocks)
-        outcomes = [levels.outcomes(rows) for rows in families]
-        self._outcomes = [outcomes[block.family] * block.factor for block in self._blocks]
+        self._outcomes = [levels.outcomes(families[it.family]) * it.factor for it in self._blocks]
+        slots, weights, revenues = (levels.weights > 0) * 1.0, levels.weights, levels.revenues
+        if bundles is not None:
+            fits = bundles.summed(1 - slots) == 0
+            slots, weights, revenues = (
+                bundles.summed(it) * fits for it in (slots, weights, revenues)
+            )
+            self._outcomes = [
+                bundles.summed(outcome) * fits / (bundles.sizes if block.per_item else 1)
+                for outcome, block in zip(self._outcomes, self._blocks, strict=True)
+            ]
+            self._blocks = [bundles.block(block) for block in self._blocks]
+        self._slots = slots
+        self.shape = count, n = slots.shape
         self._members = [
             None if block.per_item else sparse.csr_array((np.ones(n), (block.unit, np.arange(n))))
             for block in self._blocks
@@ -54,17 +67,17 @@ class System:
             blocks.append(np.reshape(mass, (-1, 1)) * np.eye(count, n_shared))
             limits.append((np.full(count, least), np.full(count, width)))
 
-        allowed, full = (levels.weights > 0) * 1.0, program.min_size == program.k
-        on_levels(-allowed / program.k, 1, 0, 0 if full else np.inf)
+        full = program.min_size == program.k
+        on_levels(-slots / program.k, 1, 0, 0 if full else np.inf)
         if program.min_size and not full:
-            on_levels(allowed / program.min_size, -1, 0, np.inf)
+            on_levels(slots / program.min_size, -1, 0, np.inf)
         if levels.totals is None:
-            on_levels(levels.weights, 1, 1, 0)
+            on_levels(weights, 1, 1, 0)
         else:
-            on_levels(-levels.weights / levels.totals[:, None], 1, 0, np.inf)
+            on_levels(-weights / levels.totals[:, None], 1, 0, np.inf)
             if program.counts_choices and (len(families) > 1 or program.min_size):
                 # Or items would pose as part of heavier lists, to seem less often chosen.
-                on_levels(levels.weights / levels.totals[:, None], -levels.lightest, 0, np.inf)
+                on_levels(weights / levels.totals[:, None], -levels.lightest, 0, np.inf)
             blocks.append(np.zeros((len(program.shares), n_shared)))
             blocks[-1][levels.market, np.arange(count)] = 1
             limits.append((np.ones(len(program.shares)), np.zeros(len(program.shares))))
@@ -82,18 +95,17 @@ class System:
 
         # Start where every item takes an equal part of the slots and no outcome is out of scale.
         masses = 1 / np.bincount(levels.market)[levels.market]
-        amounts = np.full(self.shape, min(0.5, program.k / n)) * masses[:, None]
+        amounts = np.full(self.shape, min(0.5, program.k / program.n_items)) * masses[:, None]
         if levels.totals is None:
-            masses /= 1 + (amounts * levels.weights).sum(axis=1)
+            masses /= 1 + (amounts * weights).sum(axis=1)
             amounts *= masses[:, None]
-        for outcome in outcomes:
+        for outcome in self._outcomes:
             amounts /= np.maximum((amounts * outcome).sum(axis=0), 1)
         slacks = np.minimum(widths[self._slack_rows] / 2, 0.5)
         self.start = np.r_[amounts.ravel(), masses, np.full(n_shared - count, 0.5), slacks]
-        revenues = levels.revenues
         self.unit = float((revenues * amounts).sum()) or 1.0
         self.costs = np.zeros(self._e.stop)
-        self.costs[self._z] = np.where(allowed, revenues / self.unit, -1).ravel()
+        self.costs[self._z] = np.where(slots, revenues / self.unit, -1).ravel()
 
     def resembles(self, other: "System") -> bool:
         """Whether it has the same rows and shared variables, so that a point can be `carried`."""
@@ -106,7 +118,7 @@ class System:
         count, end = self.shape[0], self._family_ends[-1]
         lands = self.levels.nearest(old.levels.market, old.levels.totals) == np.c_[:count]
         amounts, masses = (lands @ part for part in old.marginals(x))
-        floors = x[old._s][old.shape[0] :] * old._floor_scales / self._floor_scales
+        floors = old.tied(x) * old._floor_scales / self._floor_scales
         x = np.r_[amounts.ravel(), masses, floors, np.zeros(len(self._slack_rows))]
         slacks = np.maximum((self.rows(x) - self.targets)[self._slack_rows], 0)
         slacks[self._capped] = np.minimum(slacks[self._capped], self._widths)
@@ -117,6 +129,39 @@ class System:
         source = old.levels.nearest(self.levels.market, self.levels.totals)
         y = np.r_[on_families, on_levels.reshape(-1, old.shape[0])[:, source].ravel(), rest]
         return x, y * old.unit / self.unit
+
+    def unbundled(self, x: np.ndarray, y: np.ndarray) -> tuple["System", np.ndarray, np.ndarray]:
+        """Return the system on all items, with this point in its terms; slacks are left at 0."""
+        if (bundles := self.bundles) is None:
+            return self, x, y
+        full, of_item = System(self.levels), bundles.of_item
+        amounts = self.marginals(x).amounts[:, of_item] * bundles.proportions
+        x = np.r_[amounts.ravel(), x[self._s], np.zeros(len(full._slack_rows))]
+        with np.errstate(all="ignore"):
+            surplus = (self.surplus(y) / self._slots)[:, of_item]
+            own, rest = np.split(y, [self._family_ends[self._n_local]])
+            own = (own.reshape(self._n_local, -1) / bundles.sizes)[:, of_item]
+            y = np.r_[own.ravel(), rest] * self.unit / full.unit
+            # Charge each item so that no level gains more from it than from its bundle.
+            excess, outcome = full.surplus(y), full._outcomes[0] * full.unit
+            tight, alike = (
+                np.where(outcome > 0, (excess - np.maximum(surplus, least)) / outcome, -np.inf)
+                for least in (0, surplus.max(axis=0))
+            )
+        y[: len(of_item)] += np.maximum(tight.max(axis=0), np.minimum(alike.max(axis=0), 0))
+        return full, x, y
+
+    def surplus(self, y: np.ndarray) -> np.ndarray:
+        """Return the revenue that each amount earns beyond its charges; −∞ if it does not fit."""
+        earned = self.costs[self._z].reshape(self.shape) - self._to_amounts(y)
+        return np.where(self._slots, earned * self.unit, -np.inf)
+
+    def block_duals(self, y: np.ndarray) -> np.ndarray:
+        return y[: self._family_ends[-1]] * self.unit
+
+    def tied(self, x: np.ndarray) -> np.ndarray:
+        """Return the bands' floors and the shares' means."""
+        return x[self._s][self.shape[0] :]
 
     def duals(self, y: np.ndarray) -> np.ndarray:
         """Return the margins' duals that best balance those of the rows."""
@@ -134,7 +179,7 @@ class System:
     def multipliers(self, y: np.ndarray) -> list[np.ndarray]:
         """Return the families' duals, in the program's order and units."""
         parts = np.split(y * self.unit, self._family_ends[1:])[:-1]
-        return multipliers_of(self._families, self._blocks, parts)
+        return multipliers_of(self.levels.program.families, self._blocks, parts)
 
     def margins(self, x: np.ndarray, with_widths: bool = True) -> np.ndarray:
         """Return ``G x + g``: x itself, each ``m − z``, and what each bounded slack has left."""

@@ -43,6 +43,13 @@ class Columns:
     def keys(self) -> list[tuple[int, bytes]]:
         return list(zip(self.market.tolist(), (row.tobytes() for row in self.items), strict=True))
 
+    def distinct(self, masses: np.ndarray) -> tuple["Columns", np.ndarray]:
+        """List each assortment once, with the sum of its masses."""
+        first: dict[tuple[int, bytes], int] = {}
+        slots = [first.setdefault(key, at) for at, key in enumerate(self.keys())]
+        kept = list(first.values())
+        return self[kept], np.bincount(np.array(slots, int), masses)[kept]
+
     def tuples(self) -> list[tuple[int, ...]]:
         return [tuple(row[row.count(-1) :]) for row in self.items.tolist()]
 
@@ -57,12 +64,7 @@ class Mixture:
     @classmethod
     def merged(cls, columns: Columns, masses: np.ndarray) -> "Mixture":
         """List each assortment once, and scale each market's masses to sum to 1."""
-        columns, masses = columns[masses > 0], masses[masses > 0]
-        first: dict[tuple[int, bytes], int] = {}
-        keys = columns.keys()
-        slots = [first.setdefault(key, at) for at, key in enumerate(keys)]
-        kept = list(first.values())
-        return cls.scaled(columns[kept], np.bincount(slots, masses)[kept])
+        return cls.scaled(*columns[masses > 0].distinct(masses[masses > 0]))
 
     @classmethod
     def scaled(cls, columns: Columns, masses: np.ndarray) -> "Mixture":

@@ -4,7 +4,7 @@ import numpy as np
 
 from fairrec._core.logit import LEAST_SHOWN
 from fairrec.planning.deadline import Deadline
-from fairrec.planning.levels._interior_point import Point
+from fairrec.planning.levels._interior_point import Iterate
 from fairrec.planning.lp.columns import Mixture
 from fairrec.planning.lp.program import Prices, Program
 
@@ -42,7 +42,7 @@ class Incumbent:
         self._rounding = 1e-12 * self.bound
         self.prices: Prices | None = None
         """The point of the dual that proves the bound, unless revenue alone does."""
-        self.relaxed: Point | None = None
+        self.relaxed: Iterate | None = None
         """A point of the level relaxation, at this δ or one nearby, to start from."""
         self.rounds = 0
         self.routes: list[str] = []

@@ -34,8 +34,9 @@ def branch_and_bound(
 ) -> tuple[np.ndarray, float, float]:
     """Return the best assortment found (padded with −1), its value, and a bound on all of them.
 
-    ``items`` has the rows weight, gain and cost. Items that differ only in cost lie side by side,
-    cheapest first, and ``twins`` gives each one's run: no assortment need skip a cheaper twin.
+    ``items`` has the rows weight, gain and cost. They come lightest first. Those that differ only
+    in cost lie side by side, cheapest first, and ``twins`` gives each one's run: no assortment need
+    skip a cheaper twin.
     The search ends once the bound is at most ``enough`` or within ``slack`` of the best value,
     or after ``max_nodes``, or when ``stop[0]`` is set. The bound is valid in every case.
     """
@@ -79,11 +80,19 @@ def branch_and_bound(
                 decisions[node, SIDE] = IN if child == 0 else OUT
 
             n_free, n_forced = _apply(decisions, node, items, twins, state, free, names, forced)
+            fixed[0] = fixed[1] = fixed[2] = 0.0
+            fixed[0], fixed[1], fixed[2] = add_up(items, forced, n_forced, fixed)
+            # An item that cannot fit goes, or a sliver of it would pass for the whole weight.
+            narrowed = False
+            while n_free:
+                with_heaviest = (fixed[WEIGHT] + free[WEIGHT, n_free - 1]) * (1 - 1e-12)
+                if with_heaviest <= ends[node, 1, TOTAL]:
+                    break
+                narrowed |= with_heaviest <= ends[parent, 1, TOTAL]
+                n_free -= 1
             fewest, most = max(min_size - n_forced, 0), k - n_forced
             if most < 0 or fewest > n_free:
                 continue
-            fixed[0] = fixed[1] = fixed[2] = 0.0
-            fixed[0], fixed[1], fixed[2] = add_up(items, forced, n_forced, fixed)
             sizes[3] = top_items(free, n_free, -1.0, 0.0, 0.0, fewest, most, scores, sets[3])
             sizes[4] = top_items(free, n_free, 1.0, 0.0, 0.0, fewest, most, scores, sets[4])
             lightest = add_up(free, sets[3], sizes[3], fixed)[WEIGHT]
@@ -94,7 +103,7 @@ def branch_and_bound(
                 continue
 
             for end in range(2):
-                if split and end == child:
+                if split and end == child and not narrowed:
                     continue  # The parent's own end.
                 point = ends[node, end]
                 point[TOTAL] = min(max(point[TOTAL], lightest), heaviest)
