@@ -9,6 +9,7 @@ from benchmarks.harness import Row, yardstick
 
 NAMES = (
     "planning",
+    "hard_catalogues",
     "oracles",
     "choice",
     "large_log",

@@ -23,7 +23,7 @@ VISIBILITY = [  # n, K, gap, yardsticks
     (50, 10, 1e-4, 1),
     (200, 10, 5e-3, 1),
     (1_000, 10, 5e-3, 4),
-    (10_000, 10, 5e-3, 30),
+    (10_000, 10, 5e-3, 10),
 ]
 Work = Callable[[], Solution]
 
@@ -33,9 +33,11 @@ def run(yardstick: float) -> Iterator[Row]:
     for n, k, tol, limit in VISIBILITY:
         problems = [each for family in FAMILIES for each in _over_delta(instance(family, n, k))]
         works: list[Work] = [partial(solve, p, tol=tol if n <= 50 else None) for p in problems]
-        yield from _rows(f"Visibility, n = {n:,}, K = {k}", works, yardstick, limit, tol)
+        yield from timed_rows(f"Visibility, n = {n:,}, K = {k}", works, yardstick, limit, tol)
     yield Row("Visibility, n = 10,000, retail: whole process", _alone(10_000)[1], "GB", at_most=2)
     yield from _against_best_known()
+    floors = [partial(solve, _with_floor(family, 10_000)) for family in (*FAMILIES, "heavy")]
+    yield from timed_rows("fair_share = 0.5, n = 10,000, K = 10", floors, yardstick, 10)
 
     works = [
         partial(solve, each)
@@ -43,20 +45,24 @@ def run(yardstick: float) -> Iterator[Row]:
         for outcome in ("revenue", "marketshare")
         for each in _over_delta(instance(family, 10_000, 20, outcome=outcome))
     ]
-    yield from _rows("Revenue or market share, n = 10,000, K = 20", works, yardstick, 10, 1e-7)
+    yield from timed_rows("Revenue or market share, n = 10,000, K = 20", works, yardstick, 10, 1e-7)
     for name, problems in {
         "Mixed outcomes": [instance(family, 10_000, outcome=MIX) for family in FAMILIES],
         "K = 50": [instance(family, 10_000, 50) for family in FAMILIES],
         "Eight distinct weights": _over_delta(instance("tied", 10_000)),
     }.items():
-        yield from _rows(f"{name}, n = 10,000", [partial(solve, p) for p in problems], yardstick)
+        yield from timed_rows(
+            f"{name}, n = 10,000", [partial(solve, p) for p in problems], yardstick
+        )
     shelves: dict[str, Callable[[str], Work]] = {
         "min_size = K": lambda family: partial(solve, instance(family, 1_000, min_size=10)),
         "20 groups and items": lambda family: partial(solve, _with_groups(family, 1_000)),
         "Revenue budget of 2%": lambda family: partial(_fairest, instance(family, 1_000), 0.02),
     }
     for name, make in shelves.items():
-        yield from _rows(f"{name}, n = 1,000", [make(family) for family in FAMILIES], yardstick)
+        yield from timed_rows(
+            f"{name}, n = 1,000", [make(family) for family in FAMILIES], yardstick
+        )
     yield _frontier()
 
 
@@ -70,15 +76,21 @@ def _over_delta(problem: Problem) -> list[Problem]:
     return [problem, *(problem.with_delta(part * top) for part in (0, 0.003, 0.03, 0.3, 0.9))]
 
 
+def _with_floor(family: str, n: int) -> Problem:
+    weights, revenues = catalogue(family, n)
+    return Problem(weights, revenues, 10, None, weights, fair_share=0.5)
+
+
 def _with_groups(family: str, n: int) -> Problem:
     weights, _ = catalogue(family, n)
     groups = Fairness(0.1 / weights.sum(), quality=weights, groups=np.arange(n) % 20)
     return instance(family, n, constraints=[groups])
 
 
-def _rows(
+def timed_rows(
     name: str, works: list[Work], yardstick: float, limit: float | None = None, gap: float = 5e-3
 ) -> Iterator[Row]:
+    """Yield the longest time and the widest gap among these solves."""
     times, solutions = [], []
     for work in works:
         start = time.perf_counter()
