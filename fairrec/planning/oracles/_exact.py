@@ -14,6 +14,8 @@ class ExactOracle:
     It tries every assortment where there are few, and uses branch and bound elsewhere.
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the assortment with the highest value."""
         alone = abs(pricing.revenues) * pricing.weights / (1 + pricing.weights)

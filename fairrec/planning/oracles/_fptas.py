@@ -32,6 +32,8 @@ class FptasOracle:
         the paper's. The work grows as 1 / ε².
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     epsilon: float = 0.25
 
     def __post_init__(self) -> None:

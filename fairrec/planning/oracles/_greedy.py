@@ -21,6 +21,8 @@ class GreedyOracle:
         Seeds the draws. Each call takes new ones, so make a new oracle to repeat a run.
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     def __init__(self, random_state: int | np.random.Generator | None = 0) -> None:
         self.random_state = random_state
         try:

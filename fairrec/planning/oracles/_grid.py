@@ -35,6 +35,8 @@ class GridOracle:
         paper's, and guarantees 0.49.
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     epsilon: float = 1 / 49
 
     def __post_init__(self) -> None:
@@ -51,7 +53,7 @@ class GridOracle:
 
     def count_intervals(self, pricing: PricingProblem) -> int:
         """Return at how many capacities `best_assortment` solves the relaxed knapsack."""
-        self._check(Scope.of(pricing), alone=True)
+        self._check_scope(Scope.of(pricing), alone=True)
         return len(self._capacities(pricing.weights))
 
     def _capacities(self, weights: np.ndarray) -> np.ndarray:

@@ -28,6 +28,8 @@ class HalfOracle:
     to two assortments. The best of them all is returned.
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment found, in rising order."""
         self._check_scope(Scope.of(pricing), alone=True)

@@ -26,6 +26,8 @@ class StaticMnlOracle:
     one crosses zero, so a sweep over λ meets every candidate.
     """
 
+    __module__ = "fairrec.planning.oracles"  # Its public home, which pickles name.
+
     def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         """Return the positions of the best assortment, in rising order."""
         self._check_scope(Scope.of(pricing), alone=True)
