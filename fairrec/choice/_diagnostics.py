@@ -12,7 +12,7 @@ from fairrec.choice import _kernels
 from fairrec.choice._curvature import Curvature
 from fairrec.choice._likelihood import Slates
 from fairrec.choice._newton import Optimum
-from fairrec.choice._shards import Shards, add
+from fairrec.choice._shards import LogShards, add
 from fairrec.choice.items import Features
 from fairrec.choice.totals import LogTotals
 from fairrec.exceptions import (
@@ -33,7 +33,7 @@ def warn(category: type[Warning], sentence: str, notes: list[str]) -> None:
     warn_caller(sentence, category)
 
 
-def positions_vary(shards: Shards, n_items: int, n_slots: int, notes: list[str]) -> bool:
+def positions_vary(shards: LogShards, n_items: int, n_slots: int, notes: list[str]) -> bool:
     """Say whether any item changes position, and warn if too few do to tell item from slot."""
     (table,) = shards.reduce(_items_by_slot, add, n_items, n_slots)
     if np.count_nonzero(table) == n_items:
@@ -57,7 +57,7 @@ def positions_vary(shards: Shards, n_items: int, n_slots: int, notes: list[str])
     return True
 
 
-def positions_follow_clicks(shards: Shards, n_slots: int, notes: list[str]) -> bool:
+def positions_follow_clicks(shards: LogShards, n_slots: int, notes: list[str]) -> bool:
     """Say whether the position gives the click away, as one that is logged with the click does."""
     won, lost, skipped = shards.reduce(_outcomes_by_slot, add, n_slots)
     failed = skipped if skipped.any() else lost
@@ -103,7 +103,7 @@ def check_decay(totals: LogTotals, now: np.datetime64, notes: list[str]) -> None
         )
 
 
-def check_connected(shards: Shards, totals: LogTotals, notes: list[str]) -> None:
+def check_connected(shards: LogShards, totals: LogTotals, notes: list[str]) -> None:
     """Warn of groups of items that no chain of slates joins."""
     labels = shards.reduce(_roots, _join_roots, len(totals.items))
     firsts, sizes = np.unique(labels, return_counts=True)

@@ -88,7 +88,7 @@ def from_logit(
     if logit.slot_effects.any():
         notes.append("Weights are corrected for position, and hold at the log's average slot.")
     if unshown := len(items) - len(totals.items):
-        origin = "features" if settings.features else "pooled rate"
+        origin = "features" if settings.features else "overall rate"
         notes.append(
             f"The log never showed {counted(unshown, 'item')}, whose weight comes from the "
             f"{origin if prior is None else 'prior weights'}."

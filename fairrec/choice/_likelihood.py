@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairrec.choice import _kernels
-from fairrec.choice._shards import Shards, add
+from fairrec.choice._shards import LogShards, add
 
 # Up to here, the product of two exponentials neither overflows nor vanishes.
 _SAFE_UTILITY = 200.0
@@ -57,7 +57,9 @@ class Likelihood:
     Each method makes one pass over the shards.
     """
 
-    def __init__(self, shards: Shards, n_items: int, to_shared: np.ndarray, outside: bool) -> None:
+    def __init__(
+        self, shards: LogShards, n_items: int, to_shared: np.ndarray, outside: bool
+    ) -> None:
         self._shards, self._n, self._to_shared, self._outside = shards, n_items, to_shared, outside
         self.item_clicks, self._shared_clicks = shards.reduce(
             _observed, add, n_items, len(to_shared)
@@ -94,7 +96,7 @@ class Likelihood:
         return half + half.T
 
 
-def log_likelihood(shards: Shards, utilities: Utilities) -> float:
+def log_likelihood(shards: LogShards, utilities: Utilities) -> float:
     return float(shards.reduce(_log_likelihood, add, utilities)[0])
 
 

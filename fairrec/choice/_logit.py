@@ -9,9 +9,9 @@ from scipy.linalg import null_space
 from fairrec.choice import _diagnostics
 from fairrec.choice._curvature import Curvature, rivalry
 from fairrec.choice._likelihood import Likelihood
-from fairrec.choice._newton import Optimum, Penalty, Quadratic, minimise, supported_alpha
+from fairrec.choice._newton import NormalPrior, Optimum, Quadratic, minimise, supported_alpha
 from fairrec.choice._sampled import SampledBlock
-from fairrec.choice._shards import OneShard, Shards
+from fairrec.choice._shards import LogShards, OneShard
 from fairrec.choice.items import Features
 from fairrec.choice.totals import N_SLOTS, Layout, LogTotals, align, one_slate, slot_name
 from fairrec.logs.values.text import TEXT
@@ -59,7 +59,7 @@ class Logit:
 
 
 def fit_logit(
-    parts: Shards,
+    parts: LogShards,
     totals: LogTotals,
     features: Features,
     *,
@@ -104,7 +104,9 @@ def fit_logit(
     anchor_precision = 0.0 if outside else likelihood.item_clicks.sum() + 1
     ridge[-1] *= outside
     strength = 1.0 if alpha is None else max(alpha, _LEAST_ALPHA)
-    penalty = Penalty(strength, offset[:n], design[:n], ridge, shares * np.sqrt(anchor_precision))
+    penalty = NormalPrior(
+        strength, offset[:n], design[:n], ridge, shares * np.sqrt(anchor_precision)
+    )
     start = _start(totals, likelihood.item_clicks, penalty, outside)
     optimum = minimise(likelihood, penalty, start, tune=alpha is None, max_iter=max_iter)
     utilities, shared = np.split(optimum.parameters, [n])
@@ -161,13 +163,13 @@ def fit_logit(
 
 
 def _aligned(
-    parts: Shards,
+    parts: LogShards,
     totals: LogTotals,
     features: Features,
     like_threshold: float | None,
     alone: bool,
     notes: list[str],
-) -> tuple[Shards, int, np.ndarray]:
+) -> tuple[LogShards, int, np.ndarray]:
     """Return the shards to fit on, the number of features that their rows have, and the slots."""
     slots = np.flatnonzero(totals.slots)
     if totals.kind == "event":
@@ -193,7 +195,9 @@ def _aligned(
     return shards, n_varying, slots[:0] if layout.slots is None else slots
 
 
-def _start(totals: LogTotals, clicks: np.ndarray, penalty: Penalty, outside: bool) -> np.ndarray:
+def _start(
+    totals: LogTotals, clicks: np.ndarray, penalty: NormalPrior, outside: bool
+) -> np.ndarray:
     """Return parameters near the optimum, from smoothed click rates."""
     trials = np.ones(len(clicks)) if totals.kind == "event" else totals.items["trials"].to_numpy()
     rate = (clicks.sum() + 0.5) / (trials.sum() + 1)

@@ -41,7 +41,7 @@ class ChoiceModel(BaseEstimator):
     Parameters
     ----------
     alpha : "auto" or float
-        Shrinkage: the precision (1 / variance) of log weights around the pooled rate. "auto"
+        Shrinkage: the precision (1 / variance) of log weights around the overall rate. "auto"
         chooses it from the data, and 0 is plain maximum likelihood.
     outside_share : float, optional
         The share of visitors who choose nothing from five typical items. It sets the weights'
@@ -68,7 +68,7 @@ class ChoiceModel(BaseEstimator):
     weights : Series, dict or str, optional
         Your own weights by item id, or their column in the catalogue, in place of a fit.
     prior : Series, dict or str, optional
-        Weights, given likewise, to shrink toward in place of the pooled rate.
+        Weights, given likewise, to shrink toward in place of the overall rate.
     max_iter : int
         The most Newton steps.
     shown, chosen, unrated, drop_items, skip_bad_rows : optional
@@ -198,7 +198,7 @@ class ChoiceModel(BaseEstimator):
         """Return the log-likelihood of a held-out log: a total, and higher is better.
 
         Every row counts, whatever `since`, `until` and `half_life` say. An item that the model
-        does not know gets the pooled rate.
+        does not know gets the overall rate.
         """
         check_is_fitted(self)
         scorer = self._scorer
@@ -241,8 +241,8 @@ class ChoiceModel(BaseEstimator):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         # A keyword that is newer than the pickle takes its default.
-        vars(self).update(vars(ChoiceModel()) | state)
-        vars(self).pop("version", None)
+        self.__dict__.update(vars(ChoiceModel()) | state)
+        self.__dict__.pop("version", None)
         if isinstance(fields := state.get("_scorer"), dict):  # The first release held the object.
             self._scorer = Scorer(**fields)
 

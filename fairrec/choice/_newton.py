@@ -25,7 +25,7 @@ _IMAGINED_SPREAD = 0.25
 
 
 @dataclass(frozen=True)
-class Penalty:
+class NormalPrior:
     """A normal prior: item utilities around ``offset + design @ globals`` with precision alpha.
 
     ``ridge`` is the precision of each global parameter around 0. Where the likelihood does not
@@ -55,7 +55,7 @@ class Penalty:
 
 class Optimum(NamedTuple):
     parameters: np.ndarray
-    penalty: Penalty
+    penalty: NormalPrior
     point: Derivatives
     iterations: int
     converged: bool
@@ -64,7 +64,7 @@ class Optimum(NamedTuple):
 class Quadratic:
     """The penalised loss near one point."""
 
-    def __init__(self, point: Derivatives, penalty: Penalty, rivals: np.ndarray) -> None:
+    def __init__(self, point: Derivatives, penalty: NormalPrior, rivals: np.ndarray) -> None:
         self._point, self._anchor, self._rivals = point, penalty.anchor, rivals
         pull = penalty.alpha * penalty.design
         self._diagonal = point.diagonal + penalty.alpha
@@ -104,7 +104,7 @@ class Quadratic:
 
 
 def minimise(
-    likelihood: Likelihood, penalty: Penalty, start: np.ndarray, *, tune: bool, max_iter: int
+    likelihood: Likelihood, penalty: NormalPrior, start: np.ndarray, *, tune: bool, max_iter: int
 ) -> Optimum:
     """Minimise the penalised loss. With ``tune``, alpha is first chosen along the way."""
     parameters, point = start, likelihood.at(start)
@@ -130,7 +130,7 @@ def minimise(
 
 def _line_search(
     likelihood: Likelihood,
-    penalty: Penalty,
+    penalty: NormalPrior,
     parameters: np.ndarray,
     point: Derivatives,
     gradient: np.ndarray,
@@ -148,7 +148,7 @@ def _line_search(
     return None
 
 
-def supported_alpha(penalty: Penalty, parameters: np.ndarray, curvature: Curvature) -> float:
+def supported_alpha(penalty: NormalPrior, parameters: np.ndarray, curvature: Curvature) -> float:
     """Return how many utilities the data determine, over their squared distance from the prior."""
     residuals = penalty.residuals(parameters)
     determined = len(residuals) - penalty.alpha * curvature.variances(-penalty.design).sum()
@@ -156,7 +156,7 @@ def supported_alpha(penalty: Penalty, parameters: np.ndarray, curvature: Curvatu
 
 
 def _likeliest_alpha(
-    parameters: np.ndarray, point: Derivatives, penalty: Penalty, rivals: np.ndarray
+    parameters: np.ndarray, point: Derivatives, penalty: NormalPrior, rivals: np.ndarray
 ) -> float:
     """Return the alpha that maximises the marginal likelihood of the quadratic at this point.
 

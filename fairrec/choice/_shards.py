@@ -9,10 +9,10 @@ import numpy as np
 T = TypeVar("T")
 
 
-class Shards(Protocol):
+class LogShards(Protocol):
     """Pieces of a log that stay where they are. No impression spans two of them."""
 
-    def map(self, function: Callable[..., object], *args: object) -> "Shards":
+    def map(self, function: Callable[..., object], *args: object) -> "LogShards":
         """Return the shards ``function(shard, *args)``."""
 
     def reduce(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fairrec.choice._shards import OneShard, Shards
+from fairrec.choice._shards import LogShards, OneShard
 from fairrec.choice.items import column_of
 from fairrec.choice.totals import LogTotals, merge_totals, reduce_log, totals_of
 from fairrec.exceptions import LogError
@@ -23,7 +23,7 @@ from fairrec.logs.values.times import Window
 class Source:
     """A log's reduced parts, their totals, and what the check found."""
 
-    parts: Shards
+    parts: LogShards
     totals: LogTotals
     notes: list[str]
     prices: pd.Series | None

@@ -21,7 +21,7 @@ Ratings = Literal["liked", "popular", "mean"]
 GivenWeights: TypeAlias = pd.Series | Mapping[str, float] | Mapping[int, float] | str
 
 
-class Keywords(Protocol):
+class ModelKeywords(Protocol):
     """The estimator's keywords, as the user gave them."""
 
     alpha: float | Literal["auto"]
@@ -63,7 +63,7 @@ class ChoiceSettings:
     max_iter: int
 
     @classmethod
-    def of(cls, given: Keywords) -> Self:
+    def of(cls, given: ModelKeywords) -> Self:
         def require(name: str, sound: bool, wanted: str) -> None:
             if not sound:
                 value = quoted(getattr(given, name))
