@@ -24,6 +24,7 @@ _OFFSETS = np.array([1.0, _ASSUMED_OFFSET, 30.0, 300.0])
 # Even scores that predict nothing keep their order.
 _LEAST_SLOPE = 0.01
 _FEWEST_CHOICES = 50
+_ASSUMED_NO_CLICK = 0.5
 _KNOTS = 200
 
 
@@ -43,12 +44,19 @@ class Calibration:
 
     coefficients: np.ndarray | None = None
     """Of the logistic fit. None if the weights are assumed."""
-    n_choices: int = 0
-    no_click: float = 1.0
+    n_choices: int | None = None
+    """The held-out choices among the candidates. None if no rows were held out."""
+    no_click: float | None = None
+    """The share of slates in which nothing was chosen. None unless the log shows it."""
+    from_slates: bool = False
 
     @classmethod
     def fit(
-        cls, scores: csr_matrix, chosen: csr_matrix, shown: csr_matrix | None, no_click: float
+        cls,
+        scores: csr_matrix,
+        chosen: csr_matrix,
+        shown: csr_matrix | None,
+        no_click: float | None,
     ) -> Self:
         """Fit the chance that a candidate is its user's next choice.
 
@@ -69,14 +77,15 @@ class Calibration:
         wins, trials = (np.bincount(above, each, len(knots)) for each in (wins, trials))
         # The scores up to a knot have the ranks from its own to that of the knot below.
         middles = (ranks + np.append(ranks[0], ranks[:-1])) / 2
-        return cls(_logistic_fit(_design(middles), wins, trials), n_choices, no_click)
+        coefficients = _logistic_fit(_design(middles), wins, trials)
+        return cls(coefficients, n_choices, no_click, shown is not None)
 
     def log_weights(self, ranks: np.ndarray) -> np.ndarray:
         if self.coefficients is None:
             return np.log(_ASSUMED_SCALE / (ranks + _ASSUMED_OFFSET))
         # In a logit, a weight is the item's chance over the chance of choosing nothing.
         chances = expit(np.maximum(_design(ranks) @ self.coefficients, -40))
-        return np.log(chances / self.no_click)
+        return np.log(chances / (self.no_click or (_ASSUMED_NO_CLICK if self.from_slates else 1)))
 
     def curve(self, sample: csr_matrix) -> Curve:
         """Return the curve for scores that are spread as those of these users are."""
@@ -90,15 +99,21 @@ class Calibration:
         )
 
     def sentence(self) -> str:
-        if self.coefficients is not None:
-            choices = counted(self.n_choices, "choice")
-            return f"calibrated on {choices} that the model did not train on"
-        few = f", as {counted(self.n_choices, 'held-out choice')} cannot calibrate them"
-        return "ASSUMED from the order of the scores" + few * (self.n_choices > 0)
+        assumed = "ASSUMED from the order of the scores"
+        if self.n_choices is None:
+            return assumed
+        if self.coefficients is None:
+            few = counted(self.n_choices, "held-out choice")
+            return f"{assumed}, as {few} among the candidates cannot calibrate them"
+        return f"calibrated on {counted(self.n_choices, 'choice')} that the model did not train on"
 
     def assumptions(self, remedy: str) -> list[str]:
         if self.coefficients is not None:
-            return []
+            scale = "a weight is the chance that the item is its user's next choice"
+            if self.from_slates:
+                scale = f"{_ASSUMED_NO_CLICK:.0%} of users are taken to choose nothing"
+            said = "The log does not show how often users choose nothing, so the weights' scale is"
+            return [] if self.no_click else [f"{said} assumed: {scale}."]
         return [
             "How scores become weights is an assumption: a user's ten best items weigh about "
             f"{_ASSUMED_SCALE:g} together, and the weight at rank r is in proportion to "

@@ -20,9 +20,6 @@ from fairrec.logs.notes import held_warnings
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.times import Window
 
-# Where every impression has a click, the log cannot say how often people choose nothing.
-_ASSUMED_NO_CLICK = 0.5
-
 StandardLog = pd.DataFrame | SpreadLog
 
 
@@ -40,8 +37,8 @@ class History:
     """Showings, counted alike. None unless the log has slates."""
     requests: np.ndarray
     """Each user's impressions, ratings or events."""
-    no_click: float = 1.0
-    """The share of slates in which nothing was chosen."""
+    no_click: float | None = None
+    """The share of slates in which nothing was chosen. None unless the log has such slates."""
     like_threshold: float | None = None
 
     @classmethod
@@ -63,7 +60,7 @@ class History:
             some = values > 0
             return from_pairs(user[some], item[some], values[some], (len(users), len(items)))
 
-        seen, chosen, shown, no_click = np.ones(len(rows)), weight, None, 1.0
+        seen, chosen, shown, no_click = np.ones(len(rows)), weight, None, None
         if "rating" in rows:
             ratings = rows["rating"].to_numpy()
             if like_threshold is None:
@@ -72,7 +69,7 @@ class History:
         elif "click" in rows:
             seen = rows["click"].to_numpy()
             chosen, shown = weight * seen, matrix(weight)
-            no_click = float(rows["unclicked"].sum() / requests.sum()) or _ASSUMED_NO_CLICK
+            no_click = float(rows["unclicked"].sum() / requests.sum()) or None
         requests = np.bincount(user + 1, requests, len(users) + 1)[1:]
         ids = users.index.rename("user_id"), items.index
         return cls(*ids, matrix(seen), matrix(chosen), shown, requests, no_click, like_threshold)

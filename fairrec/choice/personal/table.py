@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, issparse
 
 from fairrec._core.text import counted, quoted, some
 from fairrec.choice.personal.matrices import from_pairs
@@ -30,7 +30,16 @@ T = TypeVar("T")
 Column: TypeAlias = Literal["weight", "score", "logit", "rank"]
 Scores: TypeAlias = Frame | DaskFrame | str | os.PathLike[str]
 
-SCORES = Schema(
+
+class _ScoreSchema(Schema):
+    def option(self, standard: str, theirs: object = "NAME") -> str:
+        """In Python the table goes straight to ``fit``, which has no ``columns``."""
+        flag = super().option(standard, theirs).partition(" (in Python")[0]
+        verb = "drop that column" if theirs is None else f"name that column {standard!r}"
+        return f"{flag} (in Python, {verb})"
+
+
+SCORES = _ScoreSchema(
     "table of scores",
     "--score-column",
     {
@@ -53,7 +62,7 @@ _LIMITS: dict[Column, tuple[float, float, str]] = {
 }
 
 
-class Block(NamedTuple):
+class UserBlock(NamedTuple):
     """Whole users, as users × items."""
 
     number: int
@@ -72,35 +81,35 @@ class Contents(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class UserBlocks:
     """One block in this process, or many on a cluster's workers."""
 
-    held: Block | Remote
+    held: UserBlock | Remote
 
-    def map(self, function: Callable[..., csr_matrix], *args: object) -> "Blocks":
+    def map(self, function: Callable[..., csr_matrix], *args: object) -> "UserBlocks":
         """Give each block the values ``function(block, *args)``."""
-        if isinstance(self.held, Block):
-            return Blocks(_changed(self.held, function, *args))
-        return Blocks(self.held.map(_changed, function, *args))
+        if isinstance(self.held, UserBlock):
+            return UserBlocks(_changed(self.held, function, *args))
+        return UserBlocks(self.held.map(_changed, function, *args))
 
     def collect(self, function: Callable[..., T], *args: object) -> list[T]:
-        if isinstance(self.held, Block):
+        if isinstance(self.held, UserBlock):
             return [function(self.held, *args)]
         return self.held.collect(function, *args)
 
 
-def _changed(block: Block, function: Callable[..., csr_matrix], *args: object) -> Block:
-    return Block(block.number, function(block, *args))
+def _changed(block: UserBlock, function: Callable[..., csr_matrix], *args: object) -> UserBlock:
+    return UserBlock(block.number, function(block, *args))
 
 
 @dataclass(frozen=True, eq=False)
 class ScoreTable:
     """Higher values are better: ranks are held negated."""
 
-    blocks: Blocks
+    blocks: UserBlocks
     contents: list[Contents]
     users: pd.Index
-    """Block after block."""
+    """UserBlock after block."""
     counts: pd.Series
     """The rows of each item."""
 
@@ -121,11 +130,18 @@ class ScoreTable:
 def open_scores(scores: Scores) -> ScoreTable:
     if isinstance(scores, str | os.PathLike):
         scores = read_as(SCORES, scores)
+    elif isinstance(scores, np.ndarray) or issparse(scores):
+        raise LogError(
+            "scores must be a long table with the columns user_id, item_id and score, since a "
+            "matrix does not say whose rows and columns it has. From a dense one, make it with "
+            "DataFrame(matrix, user_ids, item_ids).stack().rename_axis(['user_id', 'item_id'])"
+            ".reset_index(name='score')."
+        )
     if is_spread(scores):
         blocks, contents = _on_cluster(scores)
     else:
         block, own = _packed(scores, 0)
-        blocks, contents = Blocks(block), [own]
+        blocks, contents = UserBlocks(block), [own]
     if not any(len(each.users) for each in contents):
         raise LogError("The table of scores is empty: it has no rows.")
     items, places = Ids.encode(_stacked([each.items for each in contents]))
@@ -134,7 +150,7 @@ def open_scores(scores: Scores) -> ScoreTable:
     return ScoreTable(blocks, contents, users, pd.Series(counts, items.index))
 
 
-def _on_cluster(table: DaskFrame) -> tuple[Blocks, list[Contents]]:
+def _on_cluster(table: DaskFrame) -> tuple[UserBlocks, list[Contents]]:
     frames = table.to_delayed()
     blocks, contents = _packed_parts(frames)
     if not _stacked([each.users for each in contents]).is_unique:
@@ -150,7 +166,7 @@ def _on_cluster(table: DaskFrame) -> tuple[Blocks, list[Contents]]:
     return blocks, contents
 
 
-def _packed_parts(frames: list[object]) -> tuple[Blocks, list[Contents]]:
+def _packed_parts(frames: list[object]) -> tuple[UserBlocks, list[Contents]]:
     calls = [task(attempt, frame, _packed, number) for number, frame in enumerate(frames)]
     packed = Remote(calls).kept()
     told = packed.collect(without_value)
@@ -158,7 +174,7 @@ def _packed_parts(frames: list[object]) -> tuple[Blocks, list[Contents]]:
         if outcome.error is not None:
             raise outcome.error
     filled = [shard for shard, it in zip(packed.shards, told, strict=True) if len(it.report.users)]
-    return Blocks(Remote(filled).map(value_of)), [outcome.report for outcome in told]
+    return UserBlocks(Remote(filled).map(value_of)), [outcome.report for outcome in told]
 
 
 def _stacked(ids: list[pd.Index]) -> pd.Series:
@@ -180,13 +196,13 @@ def _standard(data: Frame) -> pd.DataFrame:
             others = ", nor a weight, logit or rank" * (needed == "score")
             raise LogError(
                 f"The table of scores has no {needed} column{others}. Its columns are "
-                f"{some(frame.columns, 20)}. Rename one, or name it with {SCORES.option(needed)}."
+                f"{some(frame.columns, 20)}. Say which it is with {SCORES.option(needed)}."
             )
     rivals = [name for name in found if name != "rank"]
     if len(rivals) > 1:
         raise LogError(
             f"The table of scores has both a {rivals[0]} and a {rivals[1]} column, and only one "
-            f"can count. Drop the other, or rule it out with {SCORES.option(rivals[1], None)}."
+            f"can count. Rule one out, as with {SCORES.option(rivals[1], None)}."
         )
     name = {standard: reading.columns.get(standard) or standard for standard in SCORES.usual}
     table = pd.DataFrame({ids: clean_ids(frame[ids], name[ids]) for ids in ("user_id", "item_id")})
@@ -228,7 +244,7 @@ def _check_direction(table: pd.DataFrame, column: Column, ranks: np.ndarray) -> 
         )
 
 
-def _packed(data: Frame, number: int) -> tuple[Block, Contents]:
+def _packed(data: Frame, number: int) -> tuple[UserBlock, Contents]:
     table = _standard(data)
     column = table.columns[-1]
     (users, user), (items, item) = Ids.encode(table["user_id"]), Ids.encode(table["item_id"])
@@ -245,7 +261,7 @@ def _packed(data: Frame, number: int) -> tuple[Block, Contents]:
     rows = pd.util.hash_array(pairs + values.view(np.uint64))
     notes, counts = Reading.of(table).notes, np.bincount(item, minlength=len(items))
     contents = Contents(users.index, items.index, counts, column, notes, int(rows.sum()))
-    return Block(number, matrix), contents
+    return UserBlock(number, matrix), contents
 
 
 def _pair(table: pd.DataFrame, row: int) -> str:

@@ -20,7 +20,7 @@ from fairrec.choice.personal.matrices import (
     with_values,
     without,
 )
-from fairrec.choice.personal.table import Block, Blocks, ScoreTable
+from fairrec.choice.personal.table import ScoreTable, UserBlock, UserBlocks
 from fairrec.logs.values.ids import Ids
 
 LOGITS = Curve(np.array([-50.0, 50.0]), np.array([-50.0, 50.0]))
@@ -35,13 +35,13 @@ _LONE_WEIGHT = 1e-3
 class UserRows:
     """Users × candidates, in blocks that stay where they are."""
 
-    blocks: Blocks
+    blocks: UserBlocks
     firsts: np.ndarray
-    """Block j holds the users from ``firsts[j]`` up to ``firsts[j + 1]``."""
+    """UserBlock j holds the users from ``firsts[j]`` up to ``firsts[j + 1]``."""
 
     @classmethod
     def here(cls, matrix: csr_matrix) -> Self:
-        return cls(Blocks(Block(0, matrix)), np.array([0, matrix.shape[0]]))
+        return cls(UserBlocks(UserBlock(0, matrix)), np.array([0, matrix.shape[0]]))
 
     @classmethod
     def of(cls, table: ScoreTable, items: pd.Index, barred: csr_matrix) -> Self:
@@ -83,36 +83,36 @@ class UserRows:
         return parts[0] if len(parts) == 1 else vstack(parts, format="csr")
 
 
-def own_users(block: Block, firsts: np.ndarray) -> slice:
+def own_users(block: UserBlock, firsts: np.ndarray) -> slice:
     return slice(firsts[block.number], firsts[block.number + 1])
 
 
 def _allowed(
-    block: Block, firsts: np.ndarray, places: list[np.ndarray], barred: csr_matrix
+    block: UserBlock, firsts: np.ndarray, places: list[np.ndarray], barred: csr_matrix
 ) -> csr_matrix:
     own = barred[own_users(block, firsts)]
     return without(moved(block.values, None, places[block.number], own.shape), own)
 
 
-def _sizes(block: Block) -> np.ndarray:
+def _sizes(block: UserBlock) -> np.ndarray:
     return np.diff(block.values.indptr)
 
 
-def _totals(block: Block, firsts: np.ndarray, traffic: np.ndarray) -> np.ndarray:
+def _totals(block: UserBlock, firsts: np.ndarray, traffic: np.ndarray) -> np.ndarray:
     return traffic[own_users(block, firsts)] @ block.values
 
 
-def _rows_of(block: Block, firsts: np.ndarray, users: np.ndarray) -> csr_matrix:
+def _rows_of(block: UserBlock, firsts: np.ndarray, users: np.ndarray) -> csr_matrix:
     own = own_users(block, firsts)
     return block.values[users[(users >= own.start) & (users < own.stop)] - own.start]
 
 
-def _weighed(block: Block, curve: Curve) -> csr_matrix:
+def _weighed(block: UserBlock, curve: Curve) -> csr_matrix:
     return with_values(block.values, curve.weights(block.values.data))
 
 
 def _filled(
-    block: Block, firsts: np.ndarray, further: csr_matrix | Reach, barred: csr_matrix
+    block: UserBlock, firsts: np.ndarray, further: csr_matrix | Reach, barred: csr_matrix
 ) -> csr_matrix:
     own, weights = own_users(block, firsts), block.values
     added = further.dealt(own) if isinstance(further, Reach) else further[own]
@@ -121,7 +121,7 @@ def _filled(
     return weights + with_values(added, (added.data * scale[owners(added)]).astype(weights.dtype))
 
 
-def _heaviest(block: Block, firsts: np.ndarray, listed: csr_matrix, most: int) -> csr_matrix:
+def _heaviest(block: UserBlock, firsts: np.ndarray, listed: csr_matrix, most: int) -> csr_matrix:
     weights = block.values
     if _sizes(block).max() <= most:
         return weights

@@ -17,7 +17,6 @@ from fairrec.policy.settings import Settings
 from fairrec.policy.single import FairAssortmentPolicy, settings_of
 from fairrec.policy.stock import StockChange
 from fairrec.serving.load import sampler_of
-from fairrec.serving.users import owners
 
 if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel, Recommender
@@ -117,6 +116,8 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
         from fairrec.policy.personal.fit import Inputs, fit_audience
         from fairrec.policy.personal.solve import plan_audience
 
+        if hasattr(y, "columns"):
+            raise ParameterError("pass tables by name: fit(log, items=catalogue, scores=table)")
         refuse_y(y)
         settings, recommender = settings_of(self.policy), self.recommender
         if isinstance(recommender, dict) and "unsaved" in recommender:
@@ -184,8 +185,7 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
     @property
     def probabilities_(self) -> np.ndarray:
         """The share of all requests that gets each of `assortments_`."""
-        users = self._fitted().users
-        return users.probabilities * users.traffic[owners(users.list_starts)]
+        return self._fitted().list_chances()
 
     def _salt(self) -> str:
         return self._sampler.salt if self.policy is None else self.policy.salt

@@ -1,6 +1,7 @@
 """From a log, a catalogue and scores to the candidates and the users. Nothing is lost unsaid."""
 
 import hashlib
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +39,11 @@ from fairrec.serving.scores import ScoreMap
 
 _TABLE = "the table of scores"
 _USUAL_CANDIDATES = 100
+# What the choice model says of its own weights, which does not hold for the users'.
+_OF_COMMON_WEIGHTS = re.compile(
+    r" ?An item's weight is .*|^Weights are corrected.*|^Its prior weight.*|^The weights were.*"
+    r"|, whose weight comes from[^.]*|, with weights from features or the prior"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +122,18 @@ def _read(
         ids = all_items(history.items, [(_TABLE, table.counts.index)])
         items = None if len(ids) == len(history.items) else ids.to_frame(index=False)
     model, candidates = fit_candidates(log, items, settings)
-    # What the choice model says of its own weights does not hold for the users'.
-    assumptions = tuple(a for a in candidates.assumptions if a not in model.assumptions_)
-    notes = (note.partition(" An item's weight")[0] for note in candidates.notes)
-    notes = (note for note in notes if "weight" not in note.lower() or note.startswith("Column"))
-    return model, replace(candidates, assumptions=assumptions, notes=tuple(notes)), history
+    candidates = _without_common_weights(candidates, model)
+    given_too = ("weights", "prior", "features", "outside_share", "rating_factor")
+    if idle := [name for name in given_too if getattr(model, name, None) is not None]:
+        note = f"The users' weights come from their scores, not the choice model's {some(idle, 5)}."
+        candidates = candidates.noting(note)
+    return model, candidates, history
+
+
+def _without_common_weights(candidates: Candidates, model: ChoiceModel) -> Candidates:
+    notes = (_OF_COMMON_WEIGHTS.sub("", note) for note in candidates.notes)
+    assumptions = (each for each in candidates.assumptions if each not in model.assumptions_)
+    return replace(candidates, assumptions=tuple(assumptions), notes=tuple(filter(None, notes)))
 
 
 def _listed_items(items: Frame | None, table: ScoreTable, settings: Settings) -> Candidates:
@@ -129,12 +142,9 @@ def _listed_items(items: Frame | None, table: ScoreTable, settings: Settings) ->
     ids = table.counts.index if catalogue is None else catalogue.index
     model = ChoiceModel(weights=pd.Series(1.0, ids)).fit(None)
     model.counts_[:] = np.nan_to_num(by_item(table.counts, model.counts_.index))
-    candidates = select(model, catalogue, settings.candidates)
-    return replace(
-        candidates,
-        assumptions=tuple(a for a in candidates.assumptions if a not in model.assumptions_),
-        notes=tuple(note for note in candidates.notes if "weights" not in note),
-    )
+    candidates = _without_common_weights(select(model, catalogue, settings.candidates), model)
+    notes = (re.sub("the log(?! or)", "the table", note) for note in candidates.notes)
+    return replace(candidates, notes=tuple(notes))
 
 
 def _compare(
@@ -215,6 +225,10 @@ class _Weighing:
 
     def _calibration(self, rows: UserRows) -> Calibration:
         calibration = Calibration()
+        remedy = (
+            "To calibrate it, pass choices that the model did not train on as held_out "
+            "(--calibrate-on)."
+        )
         if self.given.held_out is not None:
             reading = _choice_settings(self.settings)
             threshold = self.history.like_threshold or reading.like_threshold
@@ -224,7 +238,7 @@ class _Weighing:
             Ids(self.history.users).join(later.users, ours=_TABLE, theirs="held_out")
             Ids(self.candidates.ids).join(later.items, ours=_TABLE, theirs="held_out")
             calibration = rows.calibrate(later.over(self.history.users, self.candidates.ids))
-        remedy = "To calibrate it, pass choices that the model did not train on as held_out."
+            remedy = "Calibration needs more choices, and none that the log has as seen."
         self.assumptions = (*calibration.assumptions(remedy),)
         return calibration
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from fairrec._core.text import counted
 from fairrec._core.types import Json
-from fairrec.policy.fitted import Figures, FittedPlan
+from fairrec.policy.fitted import Figures, FittedPlan, ListLengths
 from fairrec.policy.limits import checked_constraints
 from fairrec.policy.personal.options import Origin, PersonalOptions
 from fairrec.policy.plan import Plan, candidate_count
 from fairrec.policy.record import check_claims, result_record, unit_prices_from
 from fairrec.policy.settings import Settings
 from fairrec.serving.fields import AMOUNT, CHANCE, OBJECT, TEXT, column, field, one_of
-from fairrec.serving.users import UserPlans
+from fairrec.serving.users import UserPlans, owners
 
 _NUMBERS = ("revenue", "upper_bound", "gap", "disparity", "fair_share")
 _SHARES = ("exposure", "market_share", "baseline_exposure", "baseline_market_share")
@@ -46,15 +46,29 @@ class PersonalizedPlan(FittedPlan):
         users, options = self.users, self.origin.options
         each = len(users.candidate_items) / len(users.traffic)
         seen = "seen items are excluded" if len(users.seen_items) else "no item is excluded as seen"
-        strangers = counted(self.everyone.figures.n_lists, "fair list")
+        everyone = self.everyone
+        strangers = f"draw from {counted(everyone.figures.n_lists, 'list')} for everyone"
+        kept = {each.setting for each in everyone.constraints}
+        if dropped := [each.setting for each in self.constraints if each.setting not in kept]:
+            strangers += f", which cannot keep {' or '.join(dropped)}"
+        elif kept:
+            strangers += f", by the same rules; gap {everyone.figures.gap:.3%}"
         return [
             ("Scores", self.origin.source),
             (
                 "Users",
                 f"{_TRAFFIC[options.traffic]}, with {each:,.0f} candidates on average; {seen}",
             ),
-            ("Unknown users", f"draw from {strangers} for everyone"),
+            ("Unknown users", strangers),
         ]
+
+    def list_chances(self) -> np.ndarray:
+        """Return the share of all requests that gets each of the users' lists."""
+        return self.users.probabilities * self.users.traffic[owners(self.users.list_starts)]
+
+    def list_lengths(self) -> ListLengths:
+        chances, sizes = self.list_chances(), np.count_nonzero(self.users.lists >= 0, axis=1)
+        return ListLengths(chances @ sizes, chances @ (sizes == 0), self.lists.k)
 
     def counts(self) -> dict[str, int]:
         return super().counts() | {"n_users": len(self.users.traffic)}

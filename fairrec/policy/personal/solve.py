@@ -9,16 +9,18 @@ import numpy as np
 from fairrec._core.progress import progress_line
 from fairrec._core.text import counted, quoted, some
 from fairrec.choice.personal.matrices import from_pairs, owners
-from fairrec.choice.personal.table import Block
+from fairrec.choice.personal.table import UserBlock
 from fairrec.choice.personal.weights import own_users
 from fairrec.constraints.base import Constraint, FairnessLimit
 from fairrec.constraints.kinds import replaced
 from fairrec.exceptions import InfeasibleError, LogError
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.personal.entry import plan_for_users, plan_within_budget, revenue_only
 from fairrec.planning.personal.infeasible import UnreachableItemsError
 from fairrec.planning.personal.problem import PersonalPlan, PersonalProblem
 from fairrec.planning.personal.shards import Shards
 from fairrec.planning.personal.users import Users
+from fairrec.planning.planner import PROMISED_GAP
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.fitted import Figures
 from fairrec.policy.margins import prepared
@@ -26,11 +28,13 @@ from fairrec.policy.personal.audience import Audience
 from fairrec.policy.personal.options import Origin
 from fairrec.policy.personal.plan import PersonalizedPlan
 from fairrec.policy.plan import Plan, plan_for
+from fairrec.policy.segmented.caught import caught_warnings
 from fairrec.policy.settings import Settings
 from fairrec.serving.users import UserPlans
 
 # From a cluster, about this many candidates come back to stand in for excluded items.
 _MOST_KEPT = 50_000_000
+_LEAST_SECONDS = 1e-3
 
 
 def plan_audience(
@@ -39,7 +43,7 @@ def plan_audience(
     settings: Settings,
     previous: PersonalizedPlan | None,
 ) -> PersonalizedPlan:
-    candidates = prepared(candidates, settings)
+    clock, candidates = Deadline(), prepared(candidates, settings)
     lists, terms = settings.lists_for(candidates), settings.terms_for(candidates)
     _check_sizes(audience, candidates, settings)
     users, labels = _planner_users(audience), candidates.ids.tolist()
@@ -48,20 +52,25 @@ def plan_audience(
     )
     start = None if previous is None else _carried_prices(previous, candidates, problem)
     try:
-        constraints, solved = _solved(problem, settings, start)
+        baseline = revenue_only(problem) if problem.rules else None
+        constraints, solved = _solved(problem, _with_time_left(settings, clock, 0.9), start)
     except UnreachableItemsError as error:
         error.args = (f"{error}. {_remedy(audience.origin)}",)
         raise
-    baseline = revenue_only(problem) if constraints else solved
     users_plans, notes = _user_plans(audience, solved, len(candidates))
-    everyone = _for_everyone(candidates, settings, constraints, previous)
-    for note in notes:
-        everyone = replace(everyone, candidates=everyone.candidates.noting(note))
+    rest = _with_time_left(settings, clock, 1.0)
+    # A tighter tol is meant for the users' plan, and could take hours on this one.
+    if (rest.solver.tol or 0) < PROMISED_GAP:
+        rest = replace(rest, solver=replace(rest.solver, tol=None))
+    everyone = _for_everyone(candidates, rest, constraints, previous.everyone if previous else None)
+    candidates = replace(candidates, notes=tuple(dict.fromkeys([*candidates.notes, *notes])))
+    # The file has one table of items, and it must hold the margins of the users' plan.
+    everyone = replace(everyone, settings=settings, candidates=candidates)
     return PersonalizedPlan(
         settings=settings,
-        candidates=everyone.candidates,
+        candidates=candidates,
         constraints=constraints,
-        figures=_figures(problem, constraints, solved, baseline, len(users_plans.lists)),
+        figures=_figures(problem, constraints, solved, baseline or solved, len(users_plans.lists)),
         everyone=everyone,
         users=users_plans,
         origin=audience.origin,
@@ -92,6 +101,10 @@ def _check_sizes(audience: Audience, candidates: Candidates, settings: Settings)
     if rules.min_size and rules.max_per_group is not None and groups is not None:
         room = np.concatenate(audience.weights.blocks.collect(_room, groups, rules.max_per_group))
         capped = f" that max_per_group = {rules.max_per_group} allows together"
+    if rules.min_size > len(candidates):
+        raise InfeasibleError(
+            f"min_size is {rules.min_size}, but there are only {counted(len(candidates), 'item')}."
+        )
     if (short := np.flatnonzero(room < rules.min_size)).size:
         unseen = " unseen" * bool(audience.barred[short].nnz)
         raise InfeasibleError(
@@ -103,7 +116,7 @@ def _check_sizes(audience: Audience, candidates: Candidates, settings: Settings)
         )
 
 
-def _room(block: Block, groups: np.ndarray, cap: int) -> np.ndarray:
+def _room(block: UserBlock, groups: np.ndarray, cap: int) -> np.ndarray:
     """Return the length of each user's longest list."""
     weights, shape = block.values, (block.values.shape[0], groups.max() + 1)
     counts = from_pairs(owners(weights), groups[weights.indices], np.ones(weights.nnz), shape)
@@ -123,7 +136,7 @@ def _remedy(origin: Origin) -> str:
 
 def _planner_users(audience: Audience) -> Users | Shards:
     blocks, arguments = audience.weights.blocks, (audience.weights.firsts, audience.traffic)
-    if not isinstance(blocks.held, Block) and (distributed := sys.modules.get("distributed")):
+    if not isinstance(blocks.held, UserBlock) and (distributed := sys.modules.get("distributed")):
         try:
             client = distributed.default_client()
         except ValueError:  # There is no cluster, so the partitions are in this process.
@@ -134,7 +147,7 @@ def _planner_users(audience: Audience) -> Users | Shards:
     return parts[0] if len(parts) == 1 else Shards(parts)
 
 
-def _users(block: Block, firsts: np.ndarray, traffic: np.ndarray) -> Users:
+def _users(block: UserBlock, firsts: np.ndarray, traffic: np.ndarray) -> Users:
     weights = block.values
     return Users(weights.indptr, weights.indices, weights.data, traffic[own_users(block, firsts)])
 
@@ -158,7 +171,7 @@ def _user_plans(
     lists, rows, barred = solved.lists, audience.weights, audience.barred
     k, total = lists.items.shape[1], rows.sizes().sum()
     most = n_items
-    if total > _MOST_KEPT and not isinstance(rows.blocks.held, Block):
+    if total > _MOST_KEPT and not isinstance(rows.blocks.held, UserBlock):
         most = max(2 * k, _MOST_KEPT // len(audience.ids))
     listed = from_pairs(
         np.repeat(lists.owners, k),
@@ -175,8 +188,8 @@ def _user_plans(
         seen=(barred.indptr, barred.indices),
     )
     note = (
-        f"The plan and its bound cover all {total:,} candidates. For exclusions and for replan, "
-        f"the policy keeps each user's planned items and {most:,} best."
+        f"The fit and its bound covered all {total:,} candidates. Exclusions, a replan and its "
+        f"bound use those that the policy keeps: each user's planned items and {most:,} best."
     )
     return plans, [note] * int(weights.nnz < total)
 
@@ -185,23 +198,27 @@ def _for_everyone(
     candidates: Candidates,
     settings: Settings,
     constraints: Sequence[Constraint],
-    previous: PersonalizedPlan | None,
+    previous: Plan | None,
 ) -> Plan:
     """Plan for unknown users by the same rules, as far as lists for all can keep them."""
-    own = settings.under(constraints)
-    if (limit := own.solver.time_limit) is not None:
-        own = replace(own, solver=replace(own.solver, time_limit=max(limit / 10, 0.5)))
     try:
-        plan = plan_for(candidates, own, None if previous is None else previous.everyone)
+        # Its gap is not the policy's, so the summary gives it and no warning does.
+        with caught_warnings():
+            return plan_for(candidates, settings.under(constraints), previous)
     except InfeasibleError:
         # Shares of choices depend on who is shown what, so only they can fail here.
         if not (limits := [each for each in constraints if isinstance(each, FairnessLimit)]):
             raise
-        note = f"The lists for unknown users cannot keep {limits[0].setting}, and go without it."
         others = [each for each in constraints if each is not limits[0]]
-        return _for_everyone(candidates.noting(note), settings, others, previous)
-    # The file has one table of items, and it must hold the margins of the users' plan.
-    return replace(plan, settings=settings, candidates=candidates)
+        return _for_everyone(candidates, settings, others, previous)
+
+
+def _with_time_left(settings: Settings, clock: Deadline, part: float) -> Settings:
+    """Give one step this part of what is left of the time limit."""
+    if (limit := settings.solver.time_limit) is None:
+        return settings
+    left = max(part * (limit - clock.elapsed), _LEAST_SECONDS)
+    return replace(settings, solver=replace(settings.solver, time_limit=left))
 
 
 def _figures(

@@ -10,10 +10,11 @@ import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from fairrec import PersonalizedPolicy, load_policy
+from fairrec import ChoiceModel, PersonalizedPolicy, load_policy
+from fairrec._core import progress
 from fairrec.choice import ItemNeighbours
 from fairrec.datasets import simulate_tastes
-from fairrec.exceptions import LogError, ParameterError
+from fairrec.exceptions import GapWarning, LogError, ParameterError
 from fairrec.serving import load_sampler
 from tests.policy.personal.support import exposure_of, fair, planned, random_weights, table_of
 
@@ -117,3 +118,48 @@ def test_the_first_saved_form_still_opens():
     assert stored.revenue_ == pytest.approx(direct.revenue_, rel=1e-6)
     np.testing.assert_allclose(exposure_of(stored), stored.exposure_, atol=1e-9)
     assert stored.replan(fair_share=0.7).fair_share_ == pytest.approx(0.7, abs=1e-6)
+
+
+def test_a_time_limit_still_gives_fair_lists_and_one_warning_with_the_policys_own_gap():
+    with pytest.warns(GapWarning) as caught:
+        policy = planned(table_of(random_weights(100, 80)), fair(time_limit=1e-6, tol=1e-6))
+    [warning] = caught
+    assert f"within {100 * policy.gap_:.3g}%" in str(warning.message)
+    assert exposure_of(policy).min() >= 0.5 * 3 / 80 - 1e-7
+    lists, chances = policy.distribution()
+    assert np.bincount(np.concatenate(lists), np.repeat(chances, 3)).min() >= 0.5 * 3 / 80 - 1e-7
+
+
+def test_tol_says_where_planning_stops():
+    table = table_of(random_weights(100, 80))
+    loose, tight = (planned(table, fair(tol=tol)) for tol in (0.05, 1e-5))
+    assert tight.gap_ <= 1e-5 < loose.gap_ <= 0.05
+    assert loose.revenue_ <= tight.upper_bound_ and tight.revenue_ <= loose.upper_bound_
+
+
+def test_progress_is_shown_and_ctrl_c_keeps_the_last_fit(capsys, monkeypatch):
+    policy = planned(table_of(random_weights()), fair(verbose=True))
+    before = policy.recommend()
+    assert "gap" in capsys.readouterr().err
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress._Line, "append", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        policy.fit(scores=table_of(random_weights(100, 80)))
+    pd.testing.assert_frame_equal(policy.recommend(), before)
+
+
+def test_the_summary_gives_the_length_of_the_users_own_lists():
+    policy = planned(table_of(random_weights(8, 8))[::4], fair(min_size=0))
+    assert policy._fitted().list_lengths().items == pytest.approx(exposure_of(policy).sum()) == 2
+
+
+def test_the_summary_keeps_notes_on_the_log_and_says_which_settings_do_nothing():
+    log = SHOP.log.assign(rating=5 - SHOP.log.index % 3, weight=SHOP.log.index % 50 > 0)
+    model = ChoiceModel(outside_share=0.9)
+    policy = PersonalizedPolicy(fair(choice_model=model)).fit(log.astype({"weight": int}))
+    summary = " ".join(policy.summary().split())
+    assert "whose weight is missing or 0" in summary and "odds of a like" not in summary
+    assert "not the choice model's 'outside_share'" in summary

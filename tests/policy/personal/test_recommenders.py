@@ -88,6 +88,7 @@ def test_slates_bar_what_was_clicked_and_calibrate_to_the_click_rate():
     assert policy.recommend().merge(shop.log[shop.log["click"] == 1]).empty
     assert not policy.recommend().merge(shop.log).empty
     assert policy.weights_.mean() == pytest.approx(shop.weights.mean(), rel=0.25)
+    assert "choose nothing" not in policy.summary()
 
 
 def test_a_dislike_and_a_rating_before_the_window_are_still_seen():

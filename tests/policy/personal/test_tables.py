@@ -76,6 +76,7 @@ def test_held_out_choices_recover_the_true_weights():
         "calibrated on 3,000 choices" in policy.summary()
         and "is an assumption" not in policy.summary()
     )
+    assert "does not show how often users choose nothing" in policy.summary()
 
 
 def test_seen_items_of_the_log_are_barred_whatever_the_type_of_the_ids():
@@ -186,3 +187,17 @@ def test_a_cluster_plans_for_all_users_though_only_their_best_candidates_come_ba
     same_plan(policy, planned(scores, log=log))
     assert len(policy._fitted().users.candidate_items) < 30 * 10
     assert policy.recommend().merge(log).empty
+
+
+def test_a_matrix_is_refused_with_a_recipe_that_works():
+    with pytest.raises(LogError, match="must be a long table") as refusal:
+        planned(WEIGHTS)
+    recipe = str(refusal.value).partition("make it with ")[2].rstrip(".")
+    names = {"matrix": np.log(WEIGHTS), "user_ids": range(12), "item_ids": range(8)}
+    same_plan(planned(eval(recipe, {"DataFrame": pd.DataFrame}, names)), planned(SCORES))
+
+
+def test_held_out_choices_that_the_log_bars_cannot_calibrate_and_the_summary_says_why():
+    log = SCORES[::5][["user_id", "item_id"]]
+    summary = PersonalizedPolicy(fair()).fit(log, scores=SCORES, held_out=log).summary()
+    assert "0 held-out choices among" in " ".join(summary.split())
