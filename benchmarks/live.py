@@ -28,6 +28,7 @@ from fairrec.serving import Controller
 from pipelines.personalized_study import movielens
 
 K, FLOOR, DELTA, REQUESTS, EXCLUSIONS, N_GROUPS = 10, 0.5, 0.04, 20_000, 30, 20
+SWITCH = "a switch halfway"
 RULES: dict[str, dict[str, float | None]] = {
     "floor": {"fair_share": FLOOR},
     "δ": {"delta": DELTA},
@@ -70,7 +71,7 @@ class Shop:
             "the planned mix": Traffic(anyone, none),
             "heavy users": Traffic(heavy, none),
             "light users": Traffic(light, none),
-            "a switch halfway": Traffic(np.r_[heavy[::2], light[1::2]], none),
+            SWITCH: Traffic(np.r_[heavy[::2], light[1::2]], none),
             f"{exclusions} exclusions": Traffic(anyone, np.array(excluded)),
         }
 
@@ -94,19 +95,25 @@ class Shop:
         means = np.bincount(units, self.exposure(shown)) / np.bincount(units)
         return float(means.min() * len(self.ids) / self.k)
 
-    def part_of_bound(self, shown: np.ndarray, traffic: Traffic) -> float:
-        """Return revenue over the bound for the users who came. The bound ignores exclusions."""
-        plan, own = self.plan, self.plan.users
-        held, revenues = self.weights[traffic.users[:, None], shown], plan.candidates.revenues
-        earned = ((held * revenues[shown]).sum(axis=1) / (1 + held.sum(axis=1))).mean()
-        counts = np.bincount(traffic.users, minlength=len(self.weights))
+    def revenue(self, shown: np.ndarray, users: np.ndarray) -> float:
+        held, revenues = self.weights[users[:, None], shown], self.plan.candidates.revenues
+        return float(((held * revenues[shown]).sum(axis=1) / (1 + held.sum(axis=1))).mean())
+
+    def bound_by_halves(self, users: np.ndarray) -> float:
+        """Return the bound for a server that also keeps the rule in each half of the requests."""
+        return float(np.mean([self.bound(half) for half in np.array_split(users, 2)]))
+
+    def bound(self, users: np.ndarray) -> float:
+        """Return the most that a fair plan earns from these users. It ignores exclusions."""
+        plan, own, revenues = self.plan, self.plan.users, self.plan.candidates.revenues
+        counts = np.bincount(users, minlength=len(self.weights))
         kept = np.repeat(counts > 0, sizes := np.diff(own.candidate_starts))
         starts = np.r_[0, sizes[counts > 0].cumsum()]
         came = Users(
             starts, own.candidate_items[kept], own.candidate_weights[kept], counts[counts > 0]
         )
         problem = PersonalProblem(came, revenues, plan.lists, plan.terms, plan.constraints)
-        return float(earned / plan_for_users(problem).upper_bound)
+        return plan_for_users(problem).upper_bound
 
     def two_workers(self, traffic: Traffic) -> np.ndarray:
         """Serve in turns. One worker dies a tenth of its traffic after it last saved its state."""
@@ -134,10 +141,14 @@ def traffic_rows(log: pd.DataFrame, rules: tuple[str, ...] = tuple(RULES)) -> It
             else:
                 worst = shop.worst_share(shown, by_group=rule == "group floor")
                 yield Row(f"{work}: worst share", worst, "", at_least=0.48)
-            part = 100 * shop.part_of_bound(shown, traffic)
-            yield Row(f"{work}: revenue", part, "% of the bound in hindsight", at_least=98)
+            revenue, work = 100 * shop.revenue(shown, traffic.users), f"{work}: revenue"
+            part = revenue / shop.bound(traffic.users)
+            yield Row(work, part, "% of the bound in hindsight", at_least=98)
+            if mix == SWITCH:
+                part = revenue / shop.bound_by_halves(traffic.users)
+                yield Row(work, part, "% of the bound with the rule kept in each half", at_least=98)
         if rule == "floor":
-            worst = shop.worst_share(shop.two_workers(mixes["a switch halfway"]))
+            worst = shop.worst_share(shop.two_workers(mixes[SWITCH]))
             yield Row("Two workers, one resumed: worst share", worst, "", at_least=0.48)
 
 

@@ -1,18 +1,21 @@
 """Drawing lists, in Python and from the command line."""
 
+import json
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from timeit import timeit
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, process, seconds
-from fairrec import ChoiceModel, FairAssortmentPolicy
+from fairrec import ChoiceModel, FairAssortmentPolicy, PersonalizedPolicy
+from fairrec.datasets import simulate_tastes
+from fairrec.serving import Rotation, load_sampler
+from fairrec.serving.format import write_document
 
 USERS = 1_000_000
 
@@ -53,6 +56,33 @@ def run(yardstick: float) -> Iterator[Row]:
         ):
             times = [process([sys.executable, "-m", "fairrec", *arguments])[0] for _ in range(5)]
             yield Row(work, float(np.median(times)) / yardstick, "yardsticks", at_most=limit)
+        yield from _large_file(folder, yardstick)
+
+
+def _large_file(folder: str, yardstick: float) -> Iterator[Row]:
+    """Save and open a plan for a million users, made of copies of a plan for a thousand."""
+    base = FairAssortmentPolicy(10, min_size=10, fair_share=0.5, quality="uniform")
+    policy = PersonalizedPolicy(base, n_candidates=100).fit(simulate_tastes(1_000, 300).log)
+    body, copies = policy._body(), USERS // 1_000
+    arrays = {name: np.concatenate([array] * copies) for name, array in body["arrays"].items()}
+    for name in ("list_starts", "candidate_starts", "seen_starts"):
+        sizes = np.tile(np.diff(body["arrays"][name]), copies)
+        arrays[name] = np.append(0, sizes.cumsum()).astype(np.int32)
+    ids = [f"user-{i:08x}" for i in range(USERS)]
+    arrays["user_ids"] = np.frombuffer(json.dumps(ids).encode(), np.uint8)
+    arrays["traffic"] /= copies
+    path, pairs = Path(folder, "users.json"), len(arrays["candidate_items"])
+    work = f"A personalised policy of {USERS:,} users with {pairs / USERS:.0f} candidates each"
+    saving = seconds(partial(write_document, path, body | {"arrays": arrays}), 1)
+    yield Row(f"{work}: save", saving / yardstick, "yardsticks")
+    size = path.stat().st_size
+    yield Row(f"{work}: file", size / pairs, "bytes a candidate", note=f"{size / 1e9:.2f} GB")
+    code = "import sys, fairrec.serving as s; s.load_sampler(sys.argv[1]).sample_assortment('a')"
+    opening, peak, _ = process([sys.executable, "-c", code, str(path)])
+    note = f"peak memory {peak:.2f} GB"
+    yield Row(f"{work}: open and serve one list", opening / yardstick, "yardsticks", note=note)
+    predict = partial(load_sampler(path).predict, {"user_id": ids})
+    yield Row(f"{work}: predict for all", seconds(predict, 1) / yardstick, "yardsticks")
 
 
 def _policy(n: int, k: int, slack: float = 5) -> FairAssortmentPolicy:
@@ -64,7 +94,7 @@ def _policy(n: int, k: int, slack: float = 5) -> FairAssortmentPolicy:
 
 
 def _rotation_gain(policy: FairAssortmentPolicy, requests: int = 10_000) -> float:
-    def error(source: Any) -> float:
+    def error(source: FairAssortmentPolicy | Rotation) -> float:
         shown = pd.Series(source.predict([None] * requests)).explode().value_counts() / requests
         return float(shown.sub(policy.exposure_, fill_value=0).abs().max())
 

@@ -64,7 +64,7 @@ def read_requests(requests: RequestsLike, by: str | None = None, *, live: bool =
 
     Only ``live`` requests, which go to a controller, have scores and candidates.
     """
-    table = Columns(requests, by)
+    table = NamedColumns(requests, by)
     segments = None if by is None else table.merged(by)
     if by is not None and segments is None and table.n:
         raise LogError(
@@ -81,7 +81,7 @@ def read_requests(requests: RequestsLike, by: str | None = None, *, live: bool =
     return Requests(*read)
 
 
-class Columns:
+class NamedColumns:
     """A table whose columns are found by name, in any case or spacing."""
 
     def __init__(self, requests: RequestsLike, by: str | None = None) -> None:

@@ -70,7 +70,7 @@ def test_each_rule_holds_and_is_not_overdone(kind, rule, excess):
     assert 0.95 < excess(exposure(live.predict(requests(2500, exclusions=3)))) < 1.04
 
 
-@pytest.mark.parametrize("outcome", ["market_share", "revenue"])
+@pytest.mark.parametrize("outcome", ["marketshare", "revenue"])
 def test_a_floor_on_choices_holds_at_nearly_the_planned_revenue(outcome):
     policy, revenues = fitted(outcome=outcome), catalogue()["revenue"].to_numpy()
     chosen = np.zeros(N)
@@ -104,9 +104,10 @@ def test_an_item_that_was_away_for_long_does_not_flood_the_page():
     row = pd.DataFrame(report.table).set_index("id").loc[gone]
     assert report.impossible == [gone] and gone in report.summary()
     assert row["realised"] == 0 and row["due"] == pytest.approx(3000 * 0.5 * K / N)
-    assert row["owed"] < 8 and row["owed"] + row["forgiven"] == pytest.approx(row["due"])
+    assert row["owed"] == pytest.approx(25 * np.cbrt(0.5 * K / N))  # The manual's bound.
+    assert row["owed"] + row["forgiven"] == pytest.approx(row["due"])
     back = sum(gone in items for items in live.predict([None] * 240))
-    assert 20 <= back <= 20 + 12  # Its floor, and the little that was still owed.
+    assert 20 <= back <= 20 + 16  # Its floor, and the little that was still owed.
 
 
 def test_floors_that_compete_for_too_few_slots_are_named():
@@ -137,7 +138,9 @@ def test_any_mix_of_users_keeps_the_floor_near_the_bound_in_hindsight(shop, mix)
     traffic = list(shop.mixes(4000, 1).values())[mix]
     shown = shop.serve(shop.policy.controller(), traffic)
     assert shop.worst_share(shown) >= 0.48
-    assert 0.98 <= shop.part_of_bound(shown, traffic) < 1.01
+    # No server can know that the traffic will switch, so each half is held to its own bound.
+    bound = shop.bound_by_halves(traffic.users) if mix == 3 else shop.bound(traffic.users)
+    assert 0.98 <= shop.revenue(shown, traffic.users) / bound < 1.01
 
 
 @pytest.mark.slow

@@ -26,15 +26,14 @@ class ListChooser:
     two agree. The result need not be the very best: prices make up for any bias.
     """
 
-    def __init__(self, rules: ListRules, shortest: int, weight: float, revenue: float) -> None:
+    def __init__(self, rules: ListRules, shortest: int) -> None:
         self.attention = rules.slot_weights
         self._k, self._cap, self._shortest = rules.k, rules.max_per_group, shortest
-        self._start = weight, revenue
 
-    def best(self, offer: Priced) -> np.ndarray:
+    def best(self, offer: Priced, start: tuple[float, float]) -> np.ndarray:
         """Return places among the candidates, in the order of their slots."""
         weights, revenues, prices, groups = offer
-        (total, earned), best, most = self._start, np.zeros(0, np.intp), -np.inf
+        (total, earned), best, most = start, np.zeros(0, np.intp), -np.inf
         for round_ in range(_MOST_ROUNDS):
             losses = (earned - revenues) * weights
             losses -= (1 + total) * prices

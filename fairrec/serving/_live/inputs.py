@@ -10,7 +10,7 @@ from fairrec._core.checks import number
 from fairrec._core.ids import as_list, id_list, id_text, is_missing, plain_id
 from fairrec._core.types import Json
 from fairrec.exceptions import LogError
-from fairrec.serving.requests import Columns
+from fairrec.serving.requests import NamedColumns
 
 _ITEM_RANGES = {
     "weight": (1e-50, 1e50),
@@ -69,14 +69,16 @@ def _from_pairs(pairs: list[tuple[object, object]]) -> dict[object, object]:
 def read_items(items: object) -> list[Json]:
     """Return new items as plain rows, from a table, dicts or bare ids."""
     if isinstance(items, Mapping) and not isinstance(items.get("item_id", []), str | Real):
-        table = Columns(items)
+        table = NamedColumns(items)
     elif isinstance(items, Mapping):
-        table = Columns([items])
+        table = NamedColumns([items])
     elif hasattr(type(items), "columns"):
-        table = Columns(cast(Iterable[object], items))
+        table = NamedColumns(cast(Iterable[object], items))
     else:
         rows = id_list(items, "items")
-        table = Columns([row if isinstance(row, Mapping) else {"item_id": row} for row in rows])
+        table = NamedColumns(
+            [row if isinstance(row, Mapping) else {"item_id": row} for row in rows]
+        )
     columns = {name: table.merged(name) for name in ("item_id", "group", *_ITEM_RANGES)}
     if columns["item_id"] is None and table.n:
         raise LogError(f"new items need a column 'item_id'; their columns are {table.names}")

@@ -11,9 +11,23 @@ from fairrec.constraints.kinds import constraints_from
 from fairrec.serving._live.choose import ListChooser, Priced
 from fairrec.serving._live.rule import Baseline, LiveRule, Stretch
 from fairrec.serving._plan import ServedPlan
-from fairrec.serving.fields import AMOUNT, COUNT, LABEL, NUMBER, OBJECT, column, field, optional
+from fairrec.serving.fields import (
+    AMOUNT,
+    COUNT,
+    LABEL,
+    NUMBER,
+    OBJECT,
+    Kind,
+    column,
+    field,
+    optional,
+)
 
+# A state holds counts of showings. Anything far larger is damage, and would overflow.
+_SHOWINGS = Kind("a number within ±1e30", lambda value: NUMBER.holds(value) and abs(value) <= 1e30)
 _HIGHEST_PRICE = 30.0  # In slot values.
+_WORTH_SMOOTHING = 0.03
+_WORTH_RANGE = 0.01, 100.0
 
 
 class Ledger:
@@ -36,8 +50,10 @@ class Ledger:
         self._counts_choices = any(rule.rows.counts_choices for rule in self.rules)
         self._groups = None if lists.max_per_group is None else plan.group_codes
         share = min(float(baseline.market_share.sum()), 1 - 1e-9)
-        revenue = float(baseline.market_share @ numbers["revenue"])
-        self._chooser = ListChooser(lists, plan.shortest, share / (1 - share), revenue)
+        self._usual_list = share / (1 - share), float(baseline.market_share @ numbers["revenue"])
+        self._chooser = ListChooser(lists, plan.shortest)
+        self._slot_value, self._worth = baseline.slot_value, 1.0
+        """What a slot of the recent traffic is worth, over the plan's. Prices move with it."""
         self._period = max(20, n // 50)
         self.requests, self._waiting = 0, 0
         self._stretch = Stretch(*np.zeros((4, n)))
@@ -59,7 +75,7 @@ class Ledger:
         for rule in self.rules:
             rule.add_prices(items, self._waiting, prices, revenues)
         groups = None if self._groups is None else self._groups[items]
-        places = self._chooser.best(Priced(weights, revenues, prices, groups))
+        places = self._chooser.best(Priced(weights, revenues, prices, groups), self._start)
 
         shown, attention = items[places], self._chooser.attention[: len(places)]
         chances = choice_chances(weights[places] * attention)
@@ -85,11 +101,18 @@ class Ledger:
         outcomes = terms.per_showing * stretch.exposure + terms.per_choice * stretch.choices
         self.outcomes += outcomes
         self.fair_outcomes += terms.quality * (outcomes.sum() / terms.quality.sum())
+        revenues = self.plan.numbers["revenue"]
+        if value := _slot_value(stretch.exposure, stretch.choices, revenues, self._waiting):
+            latest = float(np.clip(value / self._slot_value, *_WORTH_RANGE))
+            self._worth += _WORTH_SMOOTHING * (latest - self._worth)
         self._stretch, self._waiting = Stretch(*np.zeros((4, len(terms)))), 0
         self._set_base_prices()
 
     def _set_base_prices(self) -> None:
-        self._prices, self._revenues = np.zeros(len(self._terms)), self.plan.numbers["revenue"]
+        # To divide the revenues is to multiply every price.
+        self._start = self._usual_list[0], self._usual_list[1] / self._worth
+        self._prices = np.zeros(len(self._terms))
+        self._revenues = self.plan.numbers["revenue"] / self._worth
         for showing, choice in (rule.tolls() for rule in self.rules):
             self._prices, self._revenues = self._prices - showing, self._revenues - choice
 
@@ -106,12 +129,14 @@ class Ledger:
             for rule in self.rules
         }
         items = _saved(self.plan.ids, self._by_item())
-        return {"requests": self.requests, "waiting": self._waiting, "items": items, "rules": rules}
+        counts = {"requests": self.requests, "waiting": self._waiting, "worth": self._worth}
+        return {**counts, "items": items, "rules": rules}
 
     def restore(self, state: Json, where: str) -> None:
         """Take over what a state holds of this plan's items, groups and rules."""
         self.requests = field(state, where, "requests", COUNT)
         self._waiting = field(state, where, "waiting", COUNT)
+        self._worth = float(np.clip(field(state, where, "worth", AMOUNT), *_WORTH_RANGE))
         items = field(state, where, "items", OBJECT)
         _restore(self.plan.ids, self._by_item(), items, f"{where}items.")
         saved_rules = field(state, where, "rules", OBJECT)
@@ -119,8 +144,8 @@ class Ledger:
             if optional(saved_rules, f"{where}rules.", rule.rows.setting, OBJECT):
                 saved, path = saved_rules[rule.rows.setting], f"{where}rules.{rule.rows.setting}."
                 _restore(rule.labels, _by_unit(rule), saved, path)
-                rule.set_level(field(saved, path, "level", AMOUNT))
-                rule.charge = field(saved, path, "charge", NUMBER)
+                rule.set_level(field(saved, path, "level", _SHOWINGS))
+                rule.charge = field(saved, path, "charge", _SHOWINGS)
         self._set_base_prices()
 
 
@@ -132,16 +157,24 @@ def _baseline(plan: ServedPlan) -> Baseline:
     joining = choice_chances(weights[:, None] * max(1 - market_share.sum(), 1e-9))[:, 0]
     per_showing = np.divide(market_share, exposure, out=joining, where=exposure > 1e-9)
     revenue = market_share @ revenues
-    value = market_share @ np.abs(revenues - revenue) / max(exposure.sum(), 1e-9)
+    value = _slot_value(exposure, market_share, revenues)
     value = float(value or (per_showing * revenues).mean() or 1.0)
     highest = max(_HIGHEST_PRICE * value, 2 * revenue)
     return Baseline(exposure, market_share, per_showing, value, highest)
 
 
+def _slot_value(
+    exposure: np.ndarray, choices: np.ndarray, revenues: np.ndarray, requests: int = 1
+) -> float:
+    """Return what one slot's item typically adds to a list's revenue, or takes from it."""
+    revenue = choices @ revenues / requests
+    return float(choices @ np.abs(revenues - revenue) / max(exposure.sum(), 1e-9))
+
+
 def _by_unit(rule: LiveRule) -> dict[str, np.ndarray]:
     arrays = {name: getattr(rule, name) for name in rule.STATE}
-    for side, limit in rule.limits.items():
-        arrays |= {f"{side}_{name}": getattr(limit, name) for name in limit.STATE}
+    for edge, side in rule.sides.items():
+        arrays |= {f"{edge}_{name}": getattr(side, name) for name in side.STATE}
     return arrays
 
 
@@ -156,5 +189,5 @@ def _restore(
     places = {str(label): at for at, label in enumerate(ids)}
     sources = np.array([places.get(str(label), -1) for label in labels])
     for name in arrays.keys() & saved.keys():
-        values = np.array(column(saved, where, name, NUMBER, len(ids)), float)
+        values = np.array(column(saved, where, name, _SHOWINGS, len(ids)), float)
         arrays[name][sources >= 0] = values[sources[sources >= 0]]

@@ -82,7 +82,7 @@ def report_on(ledgers: Mapping[str, Ledger], short_lists: int) -> LiveReport:
 
 
 def _rule_columns(account: str, rule: LiveRule) -> Iterator[list[object]]:
-    n, floor, cap = len(rule.labels), rule.limits.get("floor"), rule.limits.get("cap")
+    n, floor, cap = len(rule.labels), rule.sides.get("floor"), rule.sides.get("cap")
     yield from ([account or None] * n, [rule.rows.setting] * n, rule.labels, rule.realised.tolist())
     due = np.zeros(n) if floor is None else np.maximum(floor.due, 0)
     yield due.tolist()

@@ -10,7 +10,7 @@ import numpy as np
 
 from fairrec.constraints.rows import Rows
 from fairrec.exceptions import ParameterError
-from fairrec.serving._live.limit import Limit
+from fairrec.serving._live.side import Side
 
 _SMOOTHING = 0.1
 
@@ -70,11 +70,11 @@ class LiveRule:
 
         prices = self._own_prices(planned_prices) * showing
         common = self.level, max(planned.mean() / 4, 1e-9), prices, *baseline[-2:]
-        self.limits: dict[str, Limit] = {}
+        self.sides: dict[str, Side] = {}
         if has_floor:
-            self.limits["floor"] = Limit(1, lower, floors * self._size, *common)
+            self.sides["floor"] = Side(1, lower, floors * self._size, *common)
         if has_cap:
-            self.limits["cap"] = Limit(-1, upper, caps * self._size, *common)
+            self.sides["cap"] = Side(-1, upper, caps * self._size, *common)
         self.charge = self._charge()
 
     def _own_prices(self, by_item: np.ndarray) -> np.ndarray:
@@ -96,9 +96,9 @@ class LiveRule:
     ) -> None:
         """Add what a showing of each candidate is worth to this rule, and what a choice is."""
         units = self.rows.unit[items]
-        for limit in self.limits.values():
-            worth = limit.prices(units, waiting)
-            add = np.add if limit.sign > 0 else np.subtract
+        for side in self.sides.values():
+            worth = side.prices(units, waiting)
+            add = np.add if side.sign > 0 else np.subtract
             if self.rows.counts_showings:
                 add(prices, worth * self._per_showing[items], out=prices)
             if self.rows.counts_choices:
@@ -109,8 +109,8 @@ class LiveRule:
         if self.rows.counts_choices:
             showings += self._per_choice[items] * chances
         units = self.rows.unit[items]
-        for limit in self.limits.values():
-            (np.subtract if limit.sign > 0 else np.add).at(limit.pressure, units, showings)
+        for side in self.sides.values():
+            (np.subtract if side.sign > 0 else np.add).at(side.pressure, units, showings)
 
     def tolls(self) -> tuple[np.ndarray, np.ndarray]:
         """Return what a showing and a choice of each item cost by raising everyone's fair share."""
@@ -119,7 +119,7 @@ class LiveRule:
 
     def _charge(self) -> float:
         """Return what one more of the level costs at today's prices, in slot values."""
-        costs = (it.sign * it.prices(slice(None), 0) @ it.per_level for it in self.limits.values())
+        costs = (it.sign * it.prices(slice(None), 0) @ it.per_level for it in self.sides.values())
         return float(sum(costs)) / self._slot_value
 
     def settle(self, stretch: Stretch, requests: int) -> None:
@@ -128,26 +128,26 @@ class LiveRule:
         self.realised += got
         self.reachable += self._showings(stretch.most_exposure, stretch.most_choices)
         rise = self.level * requests if self.rows.is_band else float(self._meter @ got)
-        for limit in self.limits.values():
-            limit.accrue(limit.fixed * requests + limit.per_level * rise)
+        for side in self.sides.values():
+            side.accrue(side.fixed * requests + side.per_level * rise)
         if self.rows.is_band:
-            shift = _balancing_shift(self.limits["floor"], self.limits["cap"])
+            shift = _balancing_shift(self.sides["floor"], self.sides["cap"])
             rise += shift
-            for limit in self.limits.values():
-                limit.accrue(limit.per_level * shift)
+            for side in self.sides.values():
+                side.accrue(side.per_level * shift)
         self.set_level(max(self.level + _SMOOTHING * (rise / requests - self.level), 0.0))
         passed_over = np.bincount(self.rows.unit, stretch.most_exposure - stretch.exposure) > 1e-9
-        for limit in self.limits.values():
-            limit.adapt(requests, passed_over | (limit.sign < 0))
+        for side in self.sides.values():
+            side.adapt(requests, passed_over | (side.sign < 0))
         self.charge = self._charge()
 
     def set_level(self, level: float) -> None:
         self.level = level
-        for limit in self.limits.values():
-            limit.set_level(level)
+        for side in self.sides.values():
+            side.set_level(level)
 
 
-def _balancing_shift(floor: Limit, cap: Limit) -> float:
+def _balancing_shift(floor: Side, cap: Side) -> float:
     """Return how far to move a band, so that its two edges press on it equally."""
     starts, ends = -floor.pressure / floor.per_level, cap.pressure / cap.per_level
     if ends.max() <= starts.min():

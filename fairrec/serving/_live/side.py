@@ -8,12 +8,12 @@ debt slowly, so that in the end the price is right and nothing is owed.
 
 import numpy as np
 
-_PATIENCE = 30.0
+_PATIENCE = 50.0
 _RESERVE_TIME = 2.0
 """A debt passes into the reserve while this many times the unit's patience comes due."""
 
 
-class Limit:
+class Side:
     """``rate = fixed + per_level × level`` showings come due with each request."""
 
     STATE = ("pressure", "reserve", "most_debt", "due", "forgiven")
