@@ -14,6 +14,7 @@ NAMES = (
     "choice",
     "large_log",
     "serving",
+    "live",
     "segments",
     "cluster",
     "personal",
