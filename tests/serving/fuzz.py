@@ -1,4 +1,4 @@
-"""Damage the stored policy files at random. ``python -m tests.serving.fuzz SECONDS`` keeps going."""
+"""Damage the stored policy files at random: ``python -m tests.serving.fuzz SECONDS``."""
 
 import base64
 import io
