@@ -82,7 +82,8 @@ def command(log: Path, policy: Path | None, out: Path, **options: object) -> Non
         click.echo(f"{result.summary()}\n")
     result.save(out)
     tell(f"Wrote the report to {out}.")
-    run_id = track(result, {**options, "run_name": options["run_name"] or log.name}, "log_audit")
+    name = options["run_name"] or f"audit {log.name}"
+    run_id = track(result, {**options, "run_name": name}, "log_audit")
     if options["as_json"]:
         # `fair_share` is both a limit and a figure, so the limits are also given apart.
         figures = {**result.params, **result.metrics, "params": result.params}

@@ -160,7 +160,7 @@ def tracked_run(
         and ``log_file``.
     """
     client, home, parent = destination(experiment)
-    with _new_run(client, home, name, parent and parent.info.run_id, started) as run:
+    with _new_run(client, home, name, parent.info.run_id if parent else None, started) as run:
         yield run
 
 
@@ -174,7 +174,7 @@ def recorded(
         if result.model_name:  # A server that cannot keep models should fail before any write.
             client.search_logged_models([home], max_results=1)
         joins = parent is not None and result.fits_into(client, parent)
-    parent_id = parent and parent.info.run_id
+    parent_id = parent.info.run_id if parent else None
     opened: AbstractContextManager[Run] = (
         nullcontext(Run(client, parent_id, home))
         if joins and parent_id
