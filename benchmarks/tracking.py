@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -11,6 +12,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 from unittest import mock
 
@@ -50,10 +52,35 @@ def _comparing(yardstick: float) -> Iterator[Row]:
             items.to_parquet("exposure.parquet")
             recorded.log_file(Path("exposure.parquet"))
     size = f"{RUNS} runs of {ITEMS:,} items"
-    yield Row(f"exposure_history, {size}", seconds(exposure_history) / yardstick, "yardsticks", 15)
+    yield Row(
+        f"exposure_history, {size}", seconds(exposure_history, 1) / yardstick, "yardsticks", 15
+    )
     elapsed, peak, _ = process([sys.executable, "-m", "fairrec", "compare"])
     note = f"a page of {Path('compare.html').stat().st_size / 1e6:.1f} MB; peak {peak:.2f} GB"
     yield Row(f"fairrec compare, {size}", elapsed / yardstick, "yardsticks", 40, note=note)
+    if (chromium := shutil.which("chromium")) and find_spec("playwright"):
+        opening, searching = _browsing(chromium)
+        yield Row(f"open that page, {size}", opening / yardstick, "yardsticks", 4)
+        yield Row("search it and draw an item", searching / yardstick, "yardsticks", 1)
+
+
+def _browsing(chromium: str) -> tuple[float, float]:
+    """Return the seconds to open the page, and to search with a text that every item matches."""
+    from playwright.sync_api import sync_playwright
+
+    offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=offline, chromium_sandbox=os.geteuid() != 0
+        )
+        page = browser.new_page()
+
+        def search() -> None:
+            page.get_by_label("Find an item").fill("sku")
+            page.get_by_text(f"and {ITEMS - 12:,} more").wait_for()
+
+        address = Path("compare.html").resolve().as_uri()
+        return seconds(lambda: page.goto(address)), seconds(search)
 
 
 def _serving(yardstick: float) -> Iterator[Row]:
