@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import mlflow
 import pandas as pd
@@ -17,8 +18,10 @@ import pytest
 import requests
 from mlflow import MlflowClient
 
-from fairrec import FairAssortmentPolicy, SegmentedPolicy
-from fairrec.datasets import simulate_shop
+from fairrec import FairAssortmentPolicy, PersonalizedPolicy, SegmentedPolicy
+from fairrec.datasets import simulate_shop, simulate_tastes
+from fairrec.evaluation.plots import to_png
+from fairrec.tracking import _policy
 from fairrec.tracking._store import open_store
 
 AWKWARD_IDS = ["007", "7.0", "NA", "1e3", "Toy Story (1995)", "東京", "=SUM(A1)", "$5 & $6"]
@@ -51,6 +54,38 @@ def segmented_policy():
 
 
 @functools.cache
+def tastes():
+    return simulate_tastes(n_users=60, n_items=12, purchases=3)
+
+
+@functools.cache
+def personalized_policy():
+    base = FairAssortmentPolicy(k=3, min_size=3, fair_share=0.5, quality="uniform")
+    return PersonalizedPolicy(base).fit(tastes().log, items=tastes().catalogue)
+
+
+_PICTURES = {}
+
+
+def _drawn_once(plot):
+    def picture(table, rule):
+        key = plot.__name__, table.to_csv(), rule
+        if key not in _PICTURES:
+            _PICTURES[key] = to_png(plot(table, rule))
+        return _PICTURES[key]
+
+    return picture
+
+
+# Drawing is four fifths of the time that a run takes, and most tests record the same policies.
+_SHARED_PICTURES = {
+    "exposure_plot": _drawn_once(_policy.exposure_plot),
+    "group_plot": _drawn_once(_policy.group_plot),
+    "to_png": bytes,
+}
+
+
+@functools.cache
 def _empty_store(folder):
     folder.mkdir()
     with contextlib.chdir(folder):
@@ -64,7 +99,7 @@ def new_store(factory):
     database = factory.mktemp("project") / "mlruns" / "mlflow.db"
     database.parent.mkdir()
     shutil.copy(_empty_store(factory.getbasetemp() / "empty-store"), database)
-    with contextlib.chdir(database.parent.parent):
+    with contextlib.chdir(database.parent.parent), mock.patch.multiple(_policy, **_SHARED_PICTURES):
         yield MlflowClient(f"sqlite:///{database}")
 
 

@@ -101,6 +101,15 @@ def test_models_stored_by_every_release_give_the_same_answers(name, tmp_path):
     assert answer["probability"].tolist() == pytest.approx(expected["probability"])
 
 
+@pytest.mark.parametrize("name", ["live-controller", "live-personalized"])
+def test_stored_models_take_scores_and_candidates(name, tmp_path):
+    model = mlflow.pyfunc.load_model(str(shutil.copytree(STORED / name, tmp_path / name)))
+    scores = {"a": 5, "b": 4, "c": 3}
+    request = {"user_id": "ann", "scores": scores, "candidates": [*"abd"], "exclude": ["a"]}
+    [(items, probability)] = model.predict(pd.DataFrame([request])).to_numpy()
+    assert (sorted(items), probability) == (["b", "d"], None)
+
+
 def test_loading_a_model_imports_no_solver(tmp_path):
     folder = shutil.copytree(STORED / "0.1.0-segmented", tmp_path / "model")
     code = (
