@@ -28,6 +28,11 @@ class Deadline:
     def expired(self) -> bool:
         return self.elapsed >= self._limit
 
+    def expire_within(self, seconds: float) -> None:
+        """Count the time as up if no more is left than this, which finishing will take."""
+        if self.remaining <= seconds:
+            self._limit = min(self._limit, self.elapsed)
+
     def run(self, work: Callable[[], T], stop: Callable[[], object]) -> T:
         """Run compiled code that may take long, and call ``stop`` on Ctrl-C or at the time limit.
 

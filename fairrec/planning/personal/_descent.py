@@ -6,6 +6,7 @@ descent turns the stiffness toward whichever is missing.
 """
 
 from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -22,9 +23,13 @@ STIFFNESS = 0.3
 SOFTEST, STIFFEST = 0.05, 1e8
 LEARNING_RATE = 0.6
 WIDEST_MARGIN = 0.02
+MARGIN_COST = 0.35
+"""The part of the allowed gap that is spent on the margin."""
 PASSES_A_BOUND = 6
 PATIENCE = 60
 """Passes after which to stop, if they have not brought a fair plan within the aim any nearer."""
+PASSES_TO_FAIRNESS, PASSES_TO_VERIFY = 16, 8
+"""What is kept back from a time limit: to force a fair plan, and to collect and verify it."""
 MOST_CELLS = 20_000_000
 """Users are split into parts only until a pass looks at this many candidates."""
 
@@ -33,8 +38,8 @@ class Descent:
     def __init__(self, best: BestPlan, prices: Prices, random: np.random.Generator) -> None:
         self._best, self._random = best, random
         program = self._program = best.program
-        census, attention = program.census, float(program.slots.sum())
-        self._penalty = Penalty(program.families, census.usual_chance, attention)
+        census, self._attention = program.census, float(program.slots.sum())
+        self._penalty = Penalty(program.families, self._attention)
         self._penalty.start_from(prices.multipliers)
         # A plan needs about one list for each row.
         parts = min(self._penalty.n_rows // 2, MOST_CELLS // int(census.candidates.max()))
@@ -43,7 +48,9 @@ class Descent:
         self._states, results = program.shards.advance(start)
         self._totals, bound = map(sum, zip(*results, strict=True))
         best.prove(prices.allowance + bound, prices)
-        self._unit = (best.bound if best.bound > 0 else 1.0) / attention
+        self._worth = (best.bound if best.bound > 0 else 1.0) / self._attention
+        # An item goes first to those who like it best, so its mean over all users is too low.
+        self._chance = np.sqrt(census.usual_chance * census.most_chosen)
         self._stiffness = STIFFNESS
         self._fair: tuple[float, list[object]] | None = None
         """The revenue and the shards' states of the best pass that kept the rows."""
@@ -53,11 +60,18 @@ class Descent:
         best, program = self._best, self._program
         nearest, patience, passes = np.inf, PATIENCE, 0
         earlier, was_violated = self._prices(), np.inf
+        durations: list[float] = []
         while not self._is_done() and patience:
             passes += 1
+            started = best.deadline.elapsed
             self._pass()
+            durations.append(best.deadline.elapsed - started)
+            # The first pass may have compiled the kernels.
+            if passes > 1:
+                needed = PASSES_TO_VERIFY + PASSES_TO_FAIRNESS * (self._fair is None)
+                best.deadline.expire_within(needed * median(durations[1:][-5:]))
             violation = program.violation(self._totals)
-            if passes % PASSES_A_BOUND == 0 or (self._fair is None and best.deadline.expired):
+            if passes % PASSES_A_BOUND == 0:
                 prices = self._prices()
                 best.prove(program.bound(prices, best.slack), prices)
                 if self._fair is None and (violation > 0.8 * was_violated or best.bound < 0):
@@ -72,6 +86,8 @@ class Descent:
             patience = PATIENCE if distance < nearest - 0.2 else patience - 1
             nearest = distance if patience == PATIENCE else nearest
         best.rounds += passes
+        if best.deadline.expired and passes % PASSES_A_BOUND:
+            best.prove(program.bound(prices := self._prices(), best.slack), prices)
         last = self._lists(self._states)
         if self._fair is not None:
             best.offer(last if self._fair[1] is self._states else self._lists(self._fair[1]))
@@ -89,15 +105,26 @@ class Descent:
 
     def _pass(self) -> None:
         best, program, penalty = self._best, self._program, self._penalty
-        penalty.stiffness = self._stiffness * self._unit
+        self._tune()
+        penalty.stiffness = self._stiffness
         penalty.margin = WIDEST_MARGIN
         if best.bound > 0 and not best.deadline.expired and (cost := penalty.cost_of_margin()):
-            penalty.margin = min(0.35 * best.aim * best.bound / cost, WIDEST_MARGIN)
+            penalty.margin = min(MARGIN_COST * best.aim * best.bound / cost, WIDEST_MARGIN)
         pricing = program.pricing(program.no_prices(), best.slack)
         step = Pass(pricing, penalty.rows(self._totals), int(self._random.integers(2**63)))
         self._states, totals = program.shards.advance(step, self._states)
         self._totals = sum(totals)
         penalty.learn(self._totals, LEARNING_RATE)
+
+    def _tune(self) -> None:
+        """Follow what a showing earns, and how often each item is chosen where it is shown."""
+        best, (shown, chosen) = self._best, self._totals
+        prior = 0.1 * self._attention / len(shown)
+        self._chance += 0.3 * ((chosen + prior * self._chance) / (shown + prior) - self._chance)
+        # A bound that falls toward 0 must not take the springs with it.
+        if best.bound > 1e-3 * self._program.revenue_scale > 0:
+            self._worth = best.bound / self._attention
+        self._penalty.tune(self._chance, self._program.problem.revenues, self._worth)
 
     def _turn(self, shortfall: float) -> None:
         """``shortfall`` is how far revenue is below the bound, in multiples of the aim."""

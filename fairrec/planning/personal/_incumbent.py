@@ -9,6 +9,8 @@ from fairrec.planning.lp.program import Prices
 from fairrec.planning.personal._program import PersonalProgram
 from fairrec.planning.personal.users import UserLists
 
+SLIVERS = (1e-5, 100 * LEAST_SHOWN)
+
 
 class BestPlan:
     """Routes offer what they find; only lists that keep every rule are ever kept."""
@@ -43,24 +45,30 @@ class BestPlan:
         """How loose each user's bound may be."""
         return self.aim / 30 * max(min(self.bound, self.program.revenue_scale), 0.0)
 
-    def offer(self, lists: UserLists) -> bool:
-        """Keep the lists if they are the best yet; return whether they keep every rule."""
+    def offer(self, lists: UserLists, sacrifice: float = 1e-10) -> bool:
+        """Keep the lists if they are the best yet; return whether they keep every rule.
+
+        They may earn less than the best by the part ``sacrifice``.
+        """
         totals = self.program.totals(lists)
         if not (self.program.keeps_rows(totals) and self.program.keeps_list_rules(lists)):
             return False
         revenue = self.program.revenue(totals)
-        if self.lists is None or revenue >= self.revenue * (1 - 1e-10):
+        if self.lists is None or revenue >= self.revenue * (1 - sacrifice):
             self.lists, self.totals, self.revenue = lists, totals, revenue
             self.report(revenue)
         return True
 
     def drop_slivers(self) -> None:
-        """Drop the lists that only rounding put in the plan, if it is as good without them."""
-        if (
-            self.lists is not None
-            and (slivers := self.lists.probabilities < 100 * LEAST_SHOWN).any()
-        ):
-            self.offer(self.lists.without(slivers))
+        """Drop the lists that would hardly ever be drawn, if the rules and the aim allow it."""
+        if (lists := self.lists) is None:
+            return
+        spare = self.aim - self.gap if self.gap <= self.aim else self.aim
+        is_first = np.diff(lists.owners, prepend=-1) > 0
+        for least in SLIVERS:
+            slivers = (lists.probabilities < least) & ~is_first
+            if self.lists is lists and slivers.any():
+                self.offer(lists.without(slivers), max(spare / 2, 1e-10))
 
     def prove(self, bound: float, prices: Prices) -> None:
         if bound < self.bound:

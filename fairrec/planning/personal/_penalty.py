@@ -12,41 +12,55 @@ from fairrec.constraints.shares import Shares
 from fairrec.planning.personal._sweep import PenaltyRows
 
 _SIDES = np.array([[-1.0], [1.0]])
+_MOST_STRIDE = 300
 
 
 class _Limits:
     """One family's limits, ``fixed + slopes × level``. Arrays have a lower and an upper row."""
 
-    def __init__(self, rows: Rows, chance: np.ndarray, attention: float) -> None:
-        """``chance`` is each item's usual chance of being chosen when it is shown."""
-        self.rows = rows
+    def __init__(self, rows: Rows, attention: float) -> None:
+        self.rows, self._attention = rows, attention
         self.terms = [(rows.unit, rows.per_choice, rows.per_showing)]
-        # What a showing adds to each unit's outcome, and that outcome if all units got the same.
-        step = np.bincount(rows.unit, rows.per_showing + rows.per_choice * chance)
-        step /= np.bincount(rows.unit)
-        step[step == 0] = step.max() or 1.0
-        even = attention / (1 / step).sum()
         if (shares := rows.shares) is not None:
             # One more row ties the level to the mean.
             parts, last = shares.quality[rows.unit], np.full(len(rows.unit), len(rows))
             self.terms.append((last, parts * rows.per_choice, parts * rows.per_showing))
-            step = np.r_[step, even / attention]
             multiples, room = _multiples(shares)
-            self.slopes, room = np.c_[multiples, [1, 1]], even * np.c_[room, [0, 0]]
+            self.slopes, self._room = np.c_[multiples, [1, 1]], np.c_[room, [0, 0]]
             self.fixed, self.highest_level = np.zeros(self.slopes.shape), 1.0
         else:
             self.fixed, self.highest_level = np.array([rows.lower, rows.upper]), rows.highest_floor
             self.slopes = np.full(self.fixed.shape, float(rows.is_band))
-            room = np.outer([rows.is_fixed, 1], rows.upper - rows.lower) / 3
+            self._room = np.outer([rows.is_fixed, 1], rows.upper - rows.lower) / 3
+        lower, upper = self.fixed + self.slopes
+        self._binds = np.array([lower > 0, upper < (1 if rows.is_fixed else np.inf)])
+        self.fixed[~self._binds] = self.slopes[~self._binds] = 0
+        self.remembered = np.zeros(self.fixed.shape)
+
+    def tune(self, chance: np.ndarray, earnings: np.ndarray, worth: float) -> None:
+        """Size the springs for what a showing does now.
+
+        For each item, a showing is chosen with this ``chance`` and has these ``earnings``. The
+        usual showing is ``worth`` so much.
+        """
+        rows, sizes = self.rows, np.bincount(self.rows.unit)
+        # What a showing adds to each unit's outcome, and that outcome if all units got the same.
+        step = np.bincount(rows.unit, rows.per_showing + rows.per_choice * chance) / sizes
+        step[step == 0] = step.max() or 1.0
+        even, room = self._attention / (1 / step).sum(), self._room
+        at_stake = np.bincount(rows.unit, earnings) / sizes * rows.counts_choices
+        if rows.shares is not None:
+            step, at_stake = np.r_[step, even / self._attention], np.r_[at_stake, 0]
+            room = even * room
         usual = self.fixed + self.slopes * even
-        binds = np.array([usual[0] > 0, usual[1] < (1 if rows.is_fixed else np.inf)])
-        self.fixed[~binds] = self.slopes[~binds] = usual[~binds] = 0
         self.usual = np.where(usual > 0, usual, even / 100)
         self.room = np.where(usual > 0, room, 0)
         """How far a margin may move each limit."""
-        self.springs = binds / (step * self.usual)
-        """At a stiffness of 1, missing a limit by all of it moves a showing's price by 1."""
-        self.remembered = np.zeros(self.fixed.shape)
+        # A price that must go far beyond the usual worth would take too long in steps of it.
+        reached = np.minimum(abs(self.remembered).sum(axis=0) * step, _MOST_STRIDE * worth)
+        stride = np.maximum(np.maximum(reached, at_stake), worth)
+        self.springs = self._binds * stride / (step * self.usual)
+        """At a stiffness of 1, missing a limit by all of it moves a showing's price by a stride."""
 
     def outcomes(self, totals: np.ndarray) -> np.ndarray:
         size = self.fixed.shape[1]
@@ -74,7 +88,7 @@ class _Limits:
         if (shares := self.rows.shares) is not None:
             rate = shares.rate(multipliers)
             multipliers = np.r_[multipliers - rate * shares.quality, rate]
-        self.remembered = _cut(np.array([multipliers, multipliers])) * (self.springs > 0)
+        self.remembered = _cut(np.array([multipliers, multipliers])) * self._binds
 
     def multipliers(self, sides: np.ndarray) -> np.ndarray:
         both = sides.sum(axis=0)
@@ -97,12 +111,12 @@ def _cut(pulls: np.ndarray) -> np.ndarray:
 
 
 class Penalty:
-    """``stiffness`` is in revenue for a showing; ``margin`` tightens each limit by that part."""
+    """``margin`` tightens each limit by that part. `tune` comes before the first pass."""
 
-    def __init__(self, families: list[Rows], chance: np.ndarray, attention: float) -> None:
+    def __init__(self, families: list[Rows], attention: float) -> None:
         self._families = families
         self._limits = {
-            at: _Limits(rows, chance, attention)
+            at: _Limits(rows, attention)
             for at, rows in enumerate(families)
             if rows.pairs is None
         }
@@ -118,6 +132,10 @@ class Penalty:
     def start_from(self, multipliers: list[np.ndarray]) -> None:
         for at, limits in self._limits.items():
             limits.remember(multipliers[at])
+
+    def tune(self, chance: np.ndarray, revenues: np.ndarray, worth: float) -> None:
+        for limits in self._limits.values():
+            limits.tune(chance, chance * revenues, worth)
 
     def rows(self, totals: np.ndarray) -> PenaltyRows:
         """Return the penalty as the kernel takes it, around these exposures and market shares."""

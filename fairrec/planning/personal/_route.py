@@ -16,6 +16,8 @@ QUICK_PROGRAM = 400_000
 """Rows times lists that can move, up to which the final linear program takes under a second."""
 LONG_PROGRAM = 40_000_000
 """Past this it takes minutes, and only a tight ``tol`` or the lack of any fair plan asks for it."""
+SECONDS_A_LIST = 1e-4
+"""About what it takes to hand a list to OR-Tools, which a time limit cannot cut short."""
 
 
 def default_tol(program: PersonalProgram) -> float:
@@ -48,6 +50,8 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
         lists = Descent(best, prices, random).run()
     movable = len(lists.items) - len(program.census.traffic)
     size = movable * sum(map(len, program.families))
+    if best.lists is not None:
+        best.deadline.expire_within(movable * SECONDS_A_LIST)
     if best.lists is None and not insist and size > LONG_PROGRAM:
         raise InfeasibleError("no fair lists were found")
     if best.is_done and (size > QUICK_PROGRAM or best.deadline.expired):

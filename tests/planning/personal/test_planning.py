@@ -11,10 +11,15 @@ from scipy.optimize import linprog
 from fairrec.constraints.kinds import replaced
 from fairrec.constraints.list_rules import ListRules
 from fairrec.exceptions import GapWarning, InfeasibleError, OracleError, ParameterError
+from fairrec.planning.deadline import Deadline
 from fairrec.planning.options import SolverOptions
+from fairrec.planning.personal._incumbent import BestPlan
+from fairrec.planning.personal._program import PersonalProgram
+from fairrec.planning.personal._steps import Pass
 from fairrec.planning.personal.entry import plan_for_users, plan_within_budget, revenue_only
 from fairrec.planning.personal.infeasible import UnreachableItemsError
 from fairrec.planning.personal.shards import Shards
+from fairrec.planning.personal.users import ListTable
 from tests.planning.personal.reference import assert_fair, optimum, problem_of, random_problem
 
 FULL = ListRules(4, 4)
@@ -100,6 +105,51 @@ def test_no_time_still_gives_a_fair_plan_and_a_true_bound():
     assert_fair(shop(), hurried)
     assert 0.9 * hurried.upper_bound < hurried.revenue
     assert plan_for_users(shop()).revenue <= hurried.upper_bound
+
+
+@pytest.mark.parametrize("passes", [25, 40])
+def test_a_time_limit_keeps_back_the_passes_that_a_fair_plan_takes(passes, monkeypatch):
+    clock, real = [], Pass.__call__
+    monkeypatch.setattr(Pass, "__call__", lambda *given: clock.append(1) or real(*given))
+    monkeypatch.setattr(Deadline, "elapsed", property(lambda _: len(clock)))
+    with pytest.warns(GapWarning, match="time limit"):
+        plan = plan_for_users(shop(), SolverOptions(tol=1e-6, time_limit=passes))
+    assert_fair(shop(), plan)
+    assert passes / 4 < len(clock) <= passes and plan.gap < 0.02
+
+
+def test_slivers_are_dropped_unless_a_floor_needs_them():
+    weights = np.array([[1.0, 0.5]])
+    for floor, kept in ((None, [[0]]), (np.array([0, 1e-6]), [[0], [1]])):
+        program = PersonalProgram.of(problem_of(weights, 1, ListRules(1, 1), min_exposure=floor))
+        best = BestPlan(program, Deadline(), 0.005)
+        table = ListTable(np.zeros(2, int), np.array([[0], [1]]), weights.T)
+        best.prove(0.5, program.no_prices())
+        assert best.offer(table.merged(np.array([1 - 1e-6, 1e-6])))
+        best.drop_slivers()
+        assert best.lists.items.tolist() == kept
+
+
+@pytest.mark.parametrize("n_users", [3, 240])
+def test_an_optimum_of_nothing_has_no_gap(n_users):
+    weights = tastes(n_users, 5 if n_users == 3 else 80)
+    unseen = weights * (np.arange(weights.shape[1]) > 0)
+    for problem in (
+        problem_of(weights, 0, FULL, fair_share=0.5),
+        problem_of(weights, 1, ListRules(4), max_exposure=0.0),
+        problem_of(unseen, 1, ListRules(4), delta=0.0),
+    ):
+        plan = plan_for_users(problem)
+        assert (plan.revenue, plan.gap) == (0, 0)
+
+
+@pytest.mark.parametrize("outcome", ["marketshare", "revenue"])
+def test_the_descent_alone_keeps_shares_of_choices(outcome, monkeypatch):
+    monkeypatch.setattr("fairrec.planning.personal._route.QUICK_PROGRAM", 0)
+    problem = problem_of(tastes(), np.linspace(1, 2, 80), FULL, outcome, fair_share=0.5)
+    plan = plan_for_users(problem)
+    assert_fair(problem, plan)
+    assert plan.route == "descent" and plan.gap <= 0.005
 
 
 def test_progress_only_improves_and_can_interrupt():
