@@ -116,9 +116,7 @@ class Penalty:
     def __init__(self, families: list[Rows], attention: float) -> None:
         self._families = families
         self._limits = {
-            at: _Limits(rows, attention)
-            for at, rows in enumerate(families)
-            if rows.pairs is None
+            at: _Limits(rows, attention) for at, rows in enumerate(families) if rows.pairs is None
         }
         self.stiffness, self.margin = 1.0, 0.0
         terms, first = [], 0

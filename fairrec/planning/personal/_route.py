@@ -48,6 +48,7 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
     if len(pairs) < len(program.families) and not program.is_small:
         best.routes.append("descent")
         lists = Descent(best, prices, random).run()
+        _prove_nothing_earns(best)
     movable = len(lists.items) - len(program.census.traffic)
     size = movable * sum(map(len, program.families))
     if best.lists is not None:
@@ -63,4 +64,13 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
         feasible_lists(best, lists)
     else:
         generate(best, lists)
+        _prove_nothing_earns(best)
     return best
+
+
+def _prove_nothing_earns(best: BestPlan) -> None:
+    """Prices that only just keep each item out leave a loose bound; far higher ones do not."""
+    if best.lists is not None and not best.revenue and best.gap:
+        known = best.prices
+        prices = Prices([1e6 * own for own in known.multipliers], 1e6 * known.allowance)
+        best.prove(best.program.bound(prices, 0.0), prices)
