@@ -3,7 +3,6 @@
 import json
 import re
 import sys
-from typing import Any
 
 import click
 
@@ -15,7 +14,7 @@ def tell(message: str) -> None:
     click.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 
-def json_line(value: Any) -> str:
+def json_line(value: object) -> str:
     """Return JSON that keeps any script readable, yet cannot steer a terminal."""
     unicode = (getattr(sys.stdout, "encoding", None) or "").lower().replace("-", "") == "utf8"
     text = json.dumps(value, ensure_ascii=not unicode, allow_nan=False)

@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
@@ -92,13 +92,14 @@ def fit_policy(log: Path | None, options: Options, previous: Path | None = None)
         return policy.fit(spread, items=items, **score_arguments(options))
 
 
-def _estimator(options: Options, previous: Path | None) -> Any:
-    policy: Any = build_policy(options).set_params(warm_start=previous is not None)
+def _estimator(options: Options, previous: Path | None) -> "AnyPolicy":
+    base = build_policy(options).set_params(warm_start=previous is not None)
+    policy: AnyPolicy = base
     if options.get("by") is not None:
         from fairrec.segments import SegmentedPolicy
 
         policy = SegmentedPolicy(
-            policy,
+            base,
             options["by"],
             fairness=options["fairness"],
             candidates=options["candidates"],
@@ -109,13 +110,12 @@ def _estimator(options: Options, previous: Path | None) -> Any:
     elif given("jobs") and options["scheduler"] != "local":
         raise click.UsageError("--jobs applies only with --by or --scheduler local.")
     if options.get("personalize"):
-        policy = personalized(policy, options)
+        policy = personalized(base, options)
     if previous is None:
         return policy
     loaded = load_policy(previous)
     if type(loaded) is not type(policy):
-        is_personal = options.get("personalize") or loaded._fitted().per_user
-        option = "--personalize" if is_personal else "--by"
+        option = "--personalize" if "personalized" in (loaded._kind, policy._kind) else "--by"
         raise click.UsageError(f"Use {option} for both this fit and {previous}, or for neither.")
     return loaded.set_params(**policy.get_params(deep=False))
 

@@ -5,8 +5,9 @@ import gc
 import io
 import sys
 import warnings
+from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import TextIO
 
 import click
 
@@ -30,15 +31,16 @@ class _Group(click.Group):
             return None
         return import_module(f"fairrec.cli._{cmd_name}").command
 
-    def main(self, *args: Any, **kwargs: Any) -> Any:
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Prepare the process first, since parsing may already print the help."""
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")  # Not every console has δ.
         # Python's last collection, over pandas, numba and MLflow, would delay every exit.
         atexit.register(gc.freeze)
-        return super().main(*args, **kwargs)
+        return super().parse_args(ctx, args)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         with warnings.catch_warnings():
             warnings.showwarning = _warning_printer()
             try:
@@ -61,13 +63,20 @@ def _describe(error: Exception) -> str:
     return str(error)
 
 
-def _warning_printer() -> Any:
+def _warning_printer() -> Callable[..., None]:
     """Return a ``showwarning`` that prints each of our warnings once, without a code location."""
     usual, seen = warnings.showwarning, set()
 
-    def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, FairrecWarning):
-            usual(message, category, *where, **more)
+            usual(message, category, filename, lineno, file, line)
         elif str(message) not in seen:
             seen.add(str(message))
             tell(f"Warning: {message}")

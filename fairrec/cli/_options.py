@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+Decorator = Callable[[Callable[..., object]], object]
 Options = Mapping[str, Any]
 """A command's parsed options, by name."""
 
@@ -34,17 +35,17 @@ class Command(click.Command):
                 formatter.write_dl(entries)
 
 
-def together(heading: str, *options: Callable[[Any], Any]) -> Callable[[Function], Function]:
-    def decorate(function: Any) -> Any:
+def together(heading: str, *options: Decorator) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
         for option in reversed(options):
-            option(function).__click_params__[-1].heading = heading
+            vars(option(function))["__click_params__"][-1].heading = heading
         return function
 
     return decorate
 
 
-def _number_or(word: str, meaning: Any) -> Callable[..., Any]:
-    def convert(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+def _number_or(word: str, meaning: object) -> Callable[..., object]:
+    def convert(_: click.Context, __: click.Parameter, text: str | None) -> object:
         if text is None or text.lower() == word:
             return meaning
         try:
@@ -55,11 +56,11 @@ def _number_or(word: str, meaning: Any) -> Callable[..., Any]:
     return convert
 
 
-def _number_or_text(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+def _number_or_text(_: click.Context, __: click.Parameter, text: str | None) -> object:
     try:
         return text and float(text)
     except ValueError:
-        return text
+        return None if text == "none" else text
 
 
 def _outcome(_: click.Context, __: click.Parameter, text: str) -> str | dict[str, float]:
@@ -250,13 +251,13 @@ _PLANNING = {
     "min_exposure": click.option(
         "--min-exposure",
         callback=_number_or_text,
-        metavar="NUMBER|COLUMN",
+        metavar="NUMBER|COLUMN|none",
         help="Show every item in at least this share of lists.",
     ),
     "max_exposure": click.option(
         "--max-exposure",
         callback=_number_or_text,
-        metavar="NUMBER|COLUMN",
+        metavar="NUMBER|COLUMN|none",
         help="Show no item in more than this share of lists.",
     ),
     "oracle": click.option(

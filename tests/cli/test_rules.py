@@ -38,6 +38,39 @@ def test_options_reach_the_estimator(options, params):
     assert printed["fair_share"] == pytest.approx(expected.fair_share_, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    "rule",
+    ["--min-exposure 0.05", "--max-exposure cap", "--group-delta 1", "--group-fair-share 0.9"],
+)
+def test_none_lifts_a_rule_in_a_replan(rule):
+    shop()[1].assign(cap=0.5).to_csv("items.csv", index=False)
+    free = figures(*FIT, "--delta", 2)
+    assert len(figures(*FIT, "--delta", 2, *rule.split())["in_force"]) == 2
+    lifted = figures(*REPLAN, rule.split()[0], "none")
+    assert lifted["in_force"] == free["in_force"]
+    assert lifted["revenue"] == pytest.approx(free["revenue"])
+    assert load_policy("policy.json").revenue_ == lifted["revenue"]
+
+
+@pytest.mark.parametrize("size", [10**16, 10**400], ids=["huge", "past any float"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit {} -k",
+        "frontier {} -k",
+        "frontier {} --points",
+        "audit {} --lists",
+        "replan {} --out x.json -k",
+    ],
+)
+def test_an_absurd_size_is_refused_before_any_file_is_read(command, size):
+    Path("unreadable").write_bytes(b"\0\xff")
+    *arguments, option = command.format("unreadable").split()
+    result = run(*arguments, option, size)
+    assert result.exit_code == 2
+    assert f"Invalid value for '{option}'" in result.stderr
+
+
 def test_a_replan_switches_rules_and_adds_items():
     output(*FIT, "--delta", 2, "--max-per-group", 1)
     Path("new.csv").write_text("item_id,revenue,group\nsku-new,0.5,seller-z\n")
