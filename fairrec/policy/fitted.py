@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -72,8 +72,6 @@ class FittedPlan(ABC):
     figures: Figures
     keeps_constraints: bool = True
     """Whether this plan's own traffic keeps them. Otherwise each part does, or a larger whole."""
-
-    per_user: ClassVar[bool] = False
 
     @abstractmethod
     def headline(self) -> str:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fairrec import FairAssortmentPolicy
+from fairrec import ChoiceModel, FairAssortmentPolicy
 from fairrec.exceptions import DataWarning, LogError, ParameterError
 from tests.policy.shops import fitted, shop
 
@@ -33,6 +33,14 @@ def test_an_item_that_the_catalogue_lacks_is_left_out_aloud():
         policy = fit(items=catalogue)
     assert policy.revenues_.to_dict() == {"a": 10, "b": 20, "d": 40}
     assert "3 candidates (1 left out)" in words(policy)
+
+
+@pytest.mark.parametrize("source", ["prior", "weights"])
+def test_an_item_that_only_given_weights_list_is_not_blamed_on_the_log(source):
+    given = {**fitted().weights_.to_dict(), "discontinued": 0.1}
+    policy = fitted(choice_model=ChoiceModel(**{source: given}))
+    assert "discontinued" not in policy.exposure_
+    assert "that the log has" not in " ".join(policy.summary().split())
 
 
 def test_an_item_with_no_price_among_priced_ones_is_left_out_aloud():

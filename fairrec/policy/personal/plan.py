@@ -32,8 +32,6 @@ class PersonalizedPlan(FittedPlan):
     users: UserPlans
     origin: Origin
 
-    per_user = True
-
     @cached_property
     def user_ids(self) -> pd.Index:
         return pd.Index(self.users.ids, name="user_id")
@@ -92,6 +90,12 @@ class PersonalizedPlan(FittedPlan):
             return self.candidates.weights
         items, weights = self.users.candidates(row)
         return np.bincount(items, weights, len(self.candidates))
+
+    def list_lengths(self) -> ListLengths:
+        users = self.users
+        chances = users.probabilities * users.traffic[owners(users.list_starts)]
+        sizes = (users.lists >= 0).sum(axis=1)
+        return ListLengths(chances @ sizes, chances @ (sizes == 0), self.lists.k)
 
     def tightest(self, setting: str) -> float:
         from fairrec.planning.personal.entry import tightest_feasible

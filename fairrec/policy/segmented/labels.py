@@ -35,10 +35,9 @@ def merge_values(given: Sequence[object], by: str) -> tuple[list[Hashable], np.n
     values: dict[str, Hashable] = {}
     for text, value in zip(texts, given, strict=True):
         if text.strip():
-            whole = isinstance(value, float) and value.is_integer()
-            values.setdefault(
-                text, value if isinstance(value, int) else int(value) if whole else text
-            )
+            if isinstance(value, float) and value.is_integer():
+                value = int(value)
+            values.setdefault(text, value if isinstance(value, int) else text)
     if len(values) > MAX_SEGMENTS:
         raise TooLargeError(
             f"Column {quoted(by)} has more than the limit of {MAX_SEGMENTS:,} segments. "

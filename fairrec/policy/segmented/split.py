@@ -56,7 +56,7 @@ def split(
         ordered, ends = log.take(np.argsort(label(log), kind="stable")), rows.cumsum()
         parts = [ordered.iloc[ends[at] : ends[at + 1]] for at in range(len(values))]
     else:
-        parts = log.split(label, rows[1:])
+        parts = log.split(label, rows[1:].tolist())
     shares = (traffic[1:] / traffic.sum()).tolist()
     return dict(zip(values, parts, strict=True)), dict(zip(values, shares, strict=True))
 

@@ -93,6 +93,7 @@ def _on_dask(
     import dask
 
     client = _client()
+    batches: list[object]
     if client is None or any(map(_is_delayed, inputs)):
         batches = [[given] for given in inputs]  # Rows that are on the workers stay where they are.
     else:
