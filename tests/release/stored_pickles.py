@@ -1,6 +1,7 @@
 """Fitted objects as users pickle them, and the answers that each gives.
 
-``python -m tests.release.stored_pickles COMMIT`` stores those of a release.
+``python -m tests.release.stored_pickles NAME`` stores those of a release, or of a new form of
+state. Run it with the oldest NumPy and pandas that are supported, whose pickles the newer open.
 """
 
 import json
@@ -11,13 +12,30 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+from sklearn.base import clone
 
-from fairrec import ChoiceModel, FairAssortmentPolicy, Fairness, Problem, SegmentedPolicy, solve
-from fairrec.datasets import simulate_shop
+from fairrec import (
+    ChoiceModel,
+    FairAssortmentPolicy,
+    Fairness,
+    PersonalizedPolicy,
+    Problem,
+    SegmentedPolicy,
+    solve,
+)
+from fairrec.datasets import simulate_shop, simulate_tastes
 from fairrec.serving import load_sampler
 
 FOLDER = Path(__file__).with_name("pickles")
 REQUESTS = {"user_id": list(range(40)), "country": ["de", "fr", "xx", None] * 10}
+
+
+def load(path):
+    """Open a stored pickle, unless it holds NumPy objects that this NumPy is too old for."""
+    if path.parent.name == "27030ad" and np.__version__.startswith("1."):
+        pytest.skip("that release needed NumPy 2, whose generators NumPy 1 cannot unpickle")
+    return pickle.loads(path.read_bytes())
 
 
 def shop():
@@ -35,8 +53,18 @@ def fitted():
         "segmented": segmented.fit(log, items=items),
         "choice_model": ChoiceModel().fit(log, items=items),
     }
+    page = FairAssortmentPolicy(3, fair_share=0.5, position_weights="log", max_per_group=1)
+    objects["ordered"] = clone(page).set_params(confidence=0.9).fit(log, items=items)
+    tastes = simulate_tastes(n_users=30, n_items=20)
+    personalized = PersonalizedPolicy(page.set_params(max_per_group=None, fair_share=0.2))
+    objects["personalized"] = personalized.fit(tastes.log, items=tastes.catalogue)
+    samplers = {
+        "sampler": single,
+        "segmented_sampler": segmented,
+        "personalized_sampler": personalized,
+    }
     with tempfile.TemporaryDirectory() as folder:
-        for name, policy in (("sampler", single), ("segmented_sampler", segmented)):
+        for name, policy in samplers.items():
             policy.save(Path(folder, name))
             objects[name] = load_sampler(Path(folder, name), random_state=1)
     groups = Fairness(0.3, groups=[0, 0, 1, 1])
@@ -58,8 +86,9 @@ def answers(name, stored):
     elif name == "problem":
         found["optimum"] = solve(stored).revenue
     elif name != "solution":
-        found["lists"] = stored.predict(REQUESTS)
-    if hasattr(stored, "replan"):
+        users = [f"user-{n:02}" for n in range(40)]
+        found["lists"] = stored.predict(users if "personalized" in name else REQUESTS)
+    if name in ("policy", "segmented"):
         found["replanned"] = stored.replan(delta=0.2).revenue_
     return found
 

@@ -6,14 +6,14 @@ import pickle
 import numpy as np
 import pytest
 
-from tests.release.stored_pickles import FOLDER, answers
+from tests.release.stored_pickles import FOLDER, answers, load
 
 STORED = sorted(FOLDER.glob("*/*.pickle"))
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
-    stored = pickle.loads(path.read_bytes())
+    stored = load(path)
     expected = json.loads(path.with_suffix(".json").read_text())
     for each in (stored, pickle.loads(pickle.dumps(stored))):
         found = answers(path.stem, each)
