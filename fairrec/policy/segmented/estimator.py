@@ -149,9 +149,9 @@ class SegmentedPolicy(Policy[SegmentedPlan], kind="segmented", plan=SegmentedPla
         seeds, models = generator(random_state), models or {}
 
         def policy(part: Plan, model: "ChoiceModel | None") -> FairAssortmentPolicy:
-            return FairAssortmentPolicy._around(part)._install(
-                part, int(seeds.integers(2**63)), model
-            )
+            # A sampler with no seed draws afresh in each unpickled copy.
+            seed = None if random_state is None else int(seeds.integers(2**63))
+            return FairAssortmentPolicy._around(part)._install(part, seed, model)
 
         self.pooled_ = policy(plan.pooled, pooled_model)
         self.policies_ = {s: policy(part, models.get(s)) for s, part in plan.plans.items()}
