@@ -91,12 +91,6 @@ class PersonalizedPlan(FittedPlan):
         items, weights = self.users.candidates(row)
         return np.bincount(items, weights, len(self.candidates))
 
-    def list_lengths(self) -> ListLengths:
-        users = self.users
-        chances = users.probabilities * users.traffic[owners(users.list_starts)]
-        sizes = (users.lists >= 0).sum(axis=1)
-        return ListLengths(chances @ sizes, chances @ (sizes == 0), self.lists.k)
-
     def tightest(self, setting: str) -> float:
         from fairrec.planning.personal.entry import tightest_feasible
         from fairrec.planning.personal.problem import PersonalProblem
