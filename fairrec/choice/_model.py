@@ -30,6 +30,7 @@ from fairrec.logs.columns.catalogue import check_catalogue, without_dropped
 from fairrec.logs.columns.frames import Frame
 from fairrec.logs.columns.meanings import EventKinds, Values
 from fairrec.logs.values.ids import Ids
+from fairrec.logs.values.pickles import portable, restored
 from fairrec.logs.values.times import Duration, Moment, Window
 
 _PICKLE_VERSION = 1
@@ -237,9 +238,10 @@ class ChoiceModel(BaseEstimator):
         state = {**vars(self), "version": _PICKLE_VERSION}
         if "_scorer" in state:
             state["_scorer"] = vars(self._scorer)
-        return state
+        return portable(state)
 
     def __setstate__(self, state: dict[str, object]) -> None:
+        state = restored(state)
         # A keyword that is newer than the pickle takes its default.
         self.__dict__.update(vars(ChoiceModel()) | state)
         self.__dict__.pop("version", None)

@@ -18,6 +18,7 @@ from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import fairness_limit, replaced, without
 from fairrec.exceptions import FairrecError, InfeasibleError, ParameterError, PolicyFileError
 from fairrec.logs.columns.frames import Frame
+from fairrec.logs.values.pickles import portable, restored
 from fairrec.policy.explain import group_table, item_table
 from fairrec.policy.fitted import FittedPlan
 from fairrec.policy.keywords import Keywords, from_json, values_of
@@ -145,7 +146,7 @@ class Policy(BaseEstimator, ListServer, Generic[PlanType]):
 
     def __getstate__(self) -> dict[str, object]:
         """Hold the plan as a file does, so that a pickle names none of the private classes."""
-        state = {**vars(self), "_version": _STATE_VERSION}
+        state = {**portable(vars(self)), "_version": _STATE_VERSION}
         if (plan := state.pop("_plan", None)) is not None:
             state["_saved_plan"] = plan.body(values_of(plan.settings.keywords()))
         return state
@@ -156,7 +157,7 @@ class Policy(BaseEstimator, ListServer, Generic[PlanType]):
             raise PolicyFileError("the pickle is from a newer release: upgrade fairrec to open it")
         if (body := state.pop("_saved_plan", None)) is not None:
             self._show(self._plan_from(body))
-        self.__dict__.update(state)
+        self.__dict__.update(restored(state))
 
     def _fitted(self) -> PlanType:
         if not hasattr(self, "_plan"):

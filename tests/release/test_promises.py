@@ -2,12 +2,14 @@
 
 import io
 import json
+import os
 import pickle
 import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -24,6 +26,7 @@ class PublicOnly(pickle.Unpickler):
         if module.partition(".")[0] == "fairrec":
             assert module in (*PACKAGES, "fairrec.policy"), f"the pickle names {module}.{name}"
             assert name in import_module(module).__all__, f"the pickle names {module}.{name}"
+        assert "StringArray" not in name, "pandas 3 cannot open the text arrays of pandas 2"
         return super().find_class(module, name)
 
 
@@ -53,7 +56,13 @@ def test_a_released_pickle_can_do_what_the_release_could_not(objects, name):
     assert clone(old).get_params().keys() == new.get_params().keys()
 
 
-def test_so_does_one_of_each_object_that_a_parameter_can_hold(tmp_path):
+def test_a_pickle_keeps_the_type_of_text_ids(objects):
+    for name in ("policy", "choice_model", "personalized"):
+        copy = pickle.loads(pickle.dumps(objects[name]))
+        pd.testing.assert_series_equal(copy.weights_, objects[name].weights_)
+
+
+def test_each_object_that_a_parameter_can_hold_has_a_public_path(tmp_path):
     classes = [getattr(oracles, name) for name in oracles.__all__ if name.endswith("Oracle")]
     named = [each() for each in classes if each is not oracles.Oracle]
     for stored in (*named, Fairness(0.1, Outcome(1, 1)), FairAssortmentPolicy()):
@@ -95,7 +104,12 @@ reveal_type(policy.predict([1], return_probability=True))
 def test_mypy_rejects_misspelt_choices_and_knows_what_predict_returns():
     pytest.importorskip("mypy")
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "-c", PROGRAM]
-    config = ["--config-file=", "--ignore-missing-imports"]
+    config = [
+        "--config-file=",
+        "--ignore-missing-imports",
+        "--no-site-packages",
+        f"--cache-dir={os.devnull}",
+    ]
     done = subprocess.run([*command, *config], cwd=ROOT, capture_output=True, text=True)
     errors = [line for line in done.stdout.splitlines() if ": error:" in line]
     assert sorted(line.split('"')[1] for line in errors) == ["method", "oracle", "outcome"]
