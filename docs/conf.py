@@ -23,3 +23,12 @@ html_theme = "furo"
 html_title = "fairrec"
 html_show_copyright = False
 html_copy_source = False
+
+
+def _skip_borrowed(app, what, name, member, skip, options):
+    """Leave scikit-learn's own methods to its manual."""
+    return True if name.endswith(("_request", "_metadata_routing")) else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_borrowed)
