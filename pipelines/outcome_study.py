@@ -59,7 +59,7 @@ def _figure(solves: pd.DataFrame) -> Figure:
         for outcome in OUTCOMES:
             panel.plot(means[beta, m, outcome], ".-", label=f"fair in {outcome}")
         panel.set(title=f"β = {beta:g}, m = {m}", xticks=means.index)
-    figure.supxlabel("Most items in a list, K", fontsize="medium")
+    figure.supxlabel("Most items in an assortment, K", fontsize="medium")
     figure.supylabel("Mean revenue at δ = 0", fontsize="medium")
     figure.legend(handles=list(panel.lines), loc="outside upper center", ncols=len(OUTCOMES))
     return figure

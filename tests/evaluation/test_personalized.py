@@ -121,6 +121,21 @@ def test_a_controller_is_fair_on_traffic_where_the_plan_is_not(policy):
     assert "other lists" in kinds(steered)
 
 
+def test_a_few_returning_users_prove_no_breach_but_the_harm_is_named(policy):
+    few = policy.traffic_.index[:8]
+    result = audit(served(policy, np.tile(few, 300)), policy)
+    assert not result.breach and result.metrics["fair_share"] == 0
+    assert "does not confirm the floor" in " ".join(result.summary().split())
+    assert "another mix" in result.findings.query("kind == 'likely cause'")["detail"].item()
+    assert "likely cause" not in kinds(audit(served(policy, few), policy))
+
+
+def test_requests_drawn_from_the_planned_traffic_raise_no_alarm(policy):
+    for seed, count in enumerate([30, 300, 3_000] * 5):
+        users = np.random.default_rng(seed).choice(policy.traffic_.index, count)
+        assert audit(served(policy, users), policy).findings.empty
+
+
 @pytest.mark.parametrize("params", [{"delta": 0.1}, {"fair_share": 0.5, "position_weights": "log"}])
 def test_an_audit_of_a_controller_finds_the_exposure_that_it_counted(params):
     policy = planned(catalogue(), min_size=4, quality="uniform", **{"delta": None, **params})

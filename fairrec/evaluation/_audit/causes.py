@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fairrec._core.text import counted
-from fairrec.constraints.items import ItemTerms
 from fairrec.evaluation._audit.exclusions import COLUMN
+from fairrec.evaluation._audit.measure import Realised
 from fairrec.evaluation._audit.promise import Promise
 from fairrec.evaluation._audit.verdict import ROUNDING, Finding
+from fairrec.evaluation._intervals import binomial_interval
 
 CAUSE = "likely cause"
 _MOST_EXCLUDED = 20
@@ -64,19 +65,36 @@ def other_lists(share: float, breach: bool) -> Iterator[Finding]:
     yield Finding(False, CAUSE if breach else "other lists", detail)
 
 
-def traffic_cause(promise: Promise, terms: ItemTerms) -> Iterator[Finding]:
-    """Yield a finding if even the exact plan would break its own limits on this traffic."""
-    if promise.plan is None or promise.counts_choices:
+def traffic_cause(realised: Realised, items: pd.DataFrame, breach: bool) -> Iterator[Finding]:
+    """Yield a finding if even the exact plan would break its own limits on this traffic.
+
+    A few users who keep returning prove no breach, since each counts as one draw. The items that
+    they never get still go without, so that is said if no draw of requests can explain it.
+    """
+    promise, lists = realised.promise, realised.sample.volume.lists
+    if promise.plan is None or promise.counts_choices or not promise.compares:
         return
-    planned = promise.items["planned_exposure"].to_numpy()
-    own = (each for each in promise.constraints if each in promise.plan.constraints)
-    if any(each.violation(terms, planned, np.zeros(len(planned))) > 1e-3 for each in own):
-        yield Finding(
-            False,
-            CAUSE,
-            "the users or segments came in another mix than was planned for, in which even the "
-            "planned lists are not fair. Fit to the real traffic, or serve through controller()",
-        )
+    own = [each for each in promise.constraints if each in promise.plan.constraints]
+
+    def violation(exposure: np.ndarray) -> float:
+        return max((x.violation(realised.terms, exposure, 0 * exposure) for x in own), default=0)
+
+    planned, intended = promise.items["planned_exposure"].to_numpy(), promise.plan.figures.exposure
+    if violation(planned) <= 1e-3:
+        return
+    if not breach:
+        # This second test must add next to nothing to the audit's chance of a false alarm.
+        due, error_rate = np.minimum(planned, 1) * lists, realised.error_rate / 100
+        low, high = binomial_interval(due, lists, error_rate)
+        mended = violation(items["exposure"].to_numpy()[: len(planned)]) < violation(planned) / 2
+        if mended or ((low <= intended + ROUNDING) & (intended - ROUNDING <= high)).all():
+            return
+    yield Finding(
+        False,
+        CAUSE,
+        "the users or segments came in another mix than was planned for, in which even the "
+        "planned lists are not fair. Fit to the real traffic, or serve through controller()",
+    )
 
 
 def item_findings(items: pd.DataFrame, promise: Promise) -> Iterator[Finding]:

@@ -26,7 +26,7 @@ from fairrec.evaluation._audit.promise import Promise, knows_requests
 from fairrec.evaluation._audit.record import limit_params
 from fairrec.evaluation._audit.result import Audit
 from fairrec.evaluation._audit.sample import Sample, Volume, volume_of
-from fairrec.evaluation._audit.verdict import Finding, judge
+from fairrec.evaluation._audit.verdict import ROUNDING, Finding, judge
 from fairrec.evaluation._lists import planned_lists
 from fairrec.evaluation._served import ServingLog
 from fairrec.evaluation.metrics import coverage, gini
@@ -58,7 +58,9 @@ class AuditScope:
                 traffic = np.bincount(which, served.times) / served.times.sum()
                 items["planned_exposure"] = (traffic @ mix.exposure(weights))[:n]
             if served.whole and knows_requests(plan, served):
-                foreign = mix.lacks(which, served.item, served.sizes)
+                # A list that is too long, or holds an unknown item, has a finding of its own.
+                plain = (served.sizes <= plan.lists.k) & (served.per_list(served.item >= n) == 0)
+                foreign = plain & mix.lacks(which, served.item, served.sizes)
         volume, excluded = volume_of(served, planned, n_lists), excluded_items(served)
         if excluded is not None:
             own = planned if plan and knows_requests(plan, served) else None
@@ -92,15 +94,17 @@ class AuditScope:
             if table is None or not promise.compares:
                 continue
             table["status"], figures = "", _spread(table)
+            if noun == "item":  # Some item always gets at most its fair share.
+                figures["fair_share_high"] = min(figures["fair_share_high"], 1 + ROUNDING)
             for constraint in promise.constraints:
                 if constraint.between_groups == (noun == "group"):
                     breaches, limits = judge(constraint.rows(realised.terms), realised, table, noun)
                     found, figures = found + breaches, figures | limits
             metrics |= {prefix + name: value for name, value in figures.items()}
-        if found:
-            found += traffic_cause(promise, realised.terms)
+        breach = bool(found)
+        found += traffic_cause(realised, items, breach)
         found += likely_causes(items, promise)
-        found += other_lists(self.unplanned / self.volume.lists, any(x.breach for x in found))
+        found += other_lists(self.unplanned / self.volume.lists, breach)
         if self.checks_lists:
             found += list_findings(served, promise.plan, self.excluded)
         findings = _table([*found, *item_findings(items, promise)])

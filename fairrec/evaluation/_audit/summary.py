@@ -9,6 +9,7 @@ from fairrec.evaluation._audit.causes import CAUSE
 from fairrec.evaluation._audit.record import AuditRecord, is_judged, limits_of
 
 _MOST_OF_A_KIND = 3
+_FAR_BELOW = 0.5
 _BETWEEN = {"Between items": "", "Between groups": "group_"}
 
 
@@ -36,7 +37,14 @@ def verdict(audit: AuditRecord) -> tuple[str, str]:
     if not is_judged(audit):
         return "Not judged", "No limit was set. Give a policy, a fair share or a δ to test one."
     allowed = "noise and exclusions are" if audit.metrics.get("excluded_exposure") else "noise is"
-    return "No breach", f"The log is consistent with every limit, once {allowed} allowed for."
+    reason = f"The log is consistent with every limit, once {allowed} allowed for."
+    worst, floor = (audit.metrics.get(name, 0) for name in ("fair_share", "share_floor"))
+    if worst < _FAR_BELOW * floor:
+        reason += (
+            f" It does not confirm the floor, though: in these lists the smallest share is only "
+            f"{worst:.2g}."
+        )
+    return "No breach", reason
 
 
 def causes(audit: AuditRecord) -> Iterator[tuple[str, str]]:
@@ -118,6 +126,7 @@ def _standing(audit: AuditRecord, prefix: str) -> Iterator[str]:
     ):
         if wanted and prefix + name in metrics:
             seen, low, high = (metrics[prefix + name + x] for x in ("", "_low", "_high"))
+            low = round(low, 4) if name == "fair_share" else low
             rest = f"at least {low:.4g}" if high > 1e6 * seen > 0 else f"{low:.4g} to {high:.4g}"
             yield f"{words}{where} is {seen:.4g}, or {rest} allowing for {allowing}"
 
