@@ -10,14 +10,18 @@ from collections.abc import Callable
 from pathlib import Path
 
 import click
+import numpy as np
 import pandas as pd
+from scipy.sparse import csr_matrix
 
 from fairrec import FairAssortmentPolicy, PersonalizedPolicy, read_log
+from fairrec.choice import EASE, ItemNeighbours
 from fairrec.datasets import load_movielens
 from fairrec.evaluation import evaluate, split_log
 
 FLOORS = (0.25, 0.5, 0.9)
 N_ITEMS = 1_000
+LIKE = 4
 
 Split = tuple[pd.DataFrame, pd.DataFrame]
 
@@ -36,7 +40,8 @@ def online_retail(data: Path) -> Split:
 
 
 def movietweetings(data: Path) -> Split:
-    return _by_time(read_log(data / "movietweetings" / "ratings.dat"))
+    columns = {"user_id": 0, "item_id": 1, "rating": 2, "timestamp": 3}
+    return _by_time(read_log(data / "movietweetings" / "ratings.dat", columns=columns))
 
 
 LOGS: dict[str, Callable[[Path], Split]] = {
@@ -78,13 +83,37 @@ def compare(train: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=["recall_low", "recall_high", "ndcg_low", "ndcg_high"])
 
 
+def routes(train: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """Return the hits in each user's one list, for each way of getting scores from ratings."""
+    stars = train.pivot(index="user_id", columns="item_id", values="rating")
+    ease = EASE().fit(csr_matrix((stars >= LIKE).to_numpy(float)))
+    matrix = pd.DataFrame(ease.scores(np.arange(len(stars))), stars.index, stars.columns)
+    scores = matrix.where(stars.isna()).melt(value_name="score", ignore_index=False).dropna()
+    scores = scores.reset_index().sort_values("score", ascending=False, kind="stable")
+    top = scores.groupby("user_id").head(100)
+    ranks = top[["user_id", "item_id"]].assign(rank=top.groupby("user_id").cumcount() + 1)
+    base = FairAssortmentPolicy(k=10, min_size=10, fair_share=0.5, quality="uniform")
+    tables = {"raw scores": scores, "top 100 scores": top, "top 100 ranks": ranks}
+    rows, likes = {}, later[later["rating"] >= LIKE]
+    for name in ("built-in", *tables, "item neighbours"):
+        model = ItemNeighbours() if name == "item neighbours" else None
+        fair = PersonalizedPolicy(base, model, fill_candidates=name.startswith("top"))
+        fair.fit(train, scores=tables.get(name))
+        policies = fair.replan(fair_share=None, delta=None), fair
+        rows[name] = [len(each.recommend().merge(likes)) / len(stars) for each in policies]
+    return pd.DataFrame(rows, ["no rule", "fair_share=0.5"]).T
+
+
 @click.command(help=__doc__)
 @click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("names", nargs=-1, type=click.Choice(list(LOGS)))
 def main(data: Path, names: tuple[str, ...]) -> None:
     for name in names or LOGS:
         click.echo(f"\n{name}")
-        click.echo(compare(*LOGS[name](data)).round(4).to_string(na_rep=""))
+        split = LOGS[name](data)
+        click.echo(compare(*split).round(4).to_string(na_rep=""))
+        if name == "movielens":
+            click.echo(f"\nHits for each of all users\n{routes(*split).round(3)}")
 
 
 if __name__ == "__main__":

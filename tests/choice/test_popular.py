@@ -6,7 +6,7 @@ import pytest
 
 from fairrec import ChoiceModel
 from fairrec.choice.segment import segment_model
-from fairrec.datasets import simulate_shop
+from fairrec.datasets import load_movielens, simulate_shop
 from fairrec.exceptions import DataWarning
 
 # The hit is watched by many and liked by half; the gem, by few and by all; the flop, by none.
@@ -41,3 +41,16 @@ def test_a_segment_without_a_like_keeps_the_pooled_weights():
 def test_a_log_of_slates_says_that_it_was_not_used():
     with pytest.warns(DataWarning, match="ratings='popular' was not used"):
         ChoiceModel(ratings="popular").fit(simulate_shop(5, 200, 2).log)
+
+
+@pytest.mark.parametrize(("way", "expected"), [("popular", 1.33), ("liked", 0.63)])
+def test_shares_of_likes_double_the_held_out_hits_on_movielens(data_dir, way, expected):
+    ratings, _ = load_movielens(data_dir / "ml-100k")
+    ratings = ratings[ratings["item_id"].isin(ratings["item_id"].value_counts().index[:1_000])]
+    held_out = np.random.default_rng(0).random(len(ratings)) < 0.2
+    log, likes = ratings[~held_out], ratings[held_out].query("rating >= 4")
+    weights = ChoiceModel(ratings=way).fit(log).weights_
+    stars = log.pivot(index="user_id", columns="item_id", values="rating")
+    tenth_best = (stars.isna() * weights).apply(lambda row: row.nlargest(10).iloc[-1], axis=1)
+    hits = weights[likes["item_id"]].to_numpy() >= tenth_best[likes["user_id"]].to_numpy()
+    assert hits.sum() / len(stars) == pytest.approx(expected, abs=0.01)

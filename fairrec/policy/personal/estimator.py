@@ -42,7 +42,7 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
         Each user's share of the requests: equal by default, as in the log, or by user id.
     n_candidates : int, optional
         How many of a user's best items by the recommender are candidates, beside those that the
-        tail needs. By default all, up to two million pairs of a user and an item, and else 100.
+        tail needs; by default 100. Up to two million pairs of a user and an item, all are.
     fill_candidates : bool
         Add candidates to a table of scores, so that items which it leaves out can be shown.
 
