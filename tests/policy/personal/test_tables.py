@@ -180,9 +180,14 @@ def test_a_cluster_plans_for_all_users_though_only_their_best_candidates_come_ba
     monkeypatch.setattr(solve, "_MOST_KEPT", 10)
     scores = table_of(random_weights(30, 20), "score")
     log = scores.sample(60, random_state=0)[["user_id", "item_id"]]
-    with connect("local", 2):
+    requests = pd.DataFrame({"user_id": [*scores["user_id"].unique(), "nobody"]})
+    with connect("local", 2) as client:
         policy = planned(
             dd.from_pandas(scores, npartitions=4), log=dd.from_pandas(log, npartitions=2)
+        )
+        halves = client.map(policy.predict, [requests[:15], requests[15:]])
+        assert [items for half in client.gather(halves) for items in half] == policy.predict(
+            requests
         )
     same_plan(policy, planned(scores, log=log))
     assert len(policy._fitted().users.candidate_items) < 30 * 10
