@@ -71,7 +71,8 @@ def can_bundle(program: Program) -> bool:
     return (
         program.n_items > MIN_ITEMS
         and len(program.shares) == len(own) == 1
-        and bool(program.weights.all() and own[0].per_showing.all())
+        and program.counts_showings
+        and bool(program.weights.all() and (own[0].per_showing + own[0].per_choice).all())
         and _groups(program).max() < MAX_GROUPS
     )
 

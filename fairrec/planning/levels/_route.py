@@ -8,6 +8,7 @@ from fairrec.planning.levels._interior_point import Iterate
 from fairrec.planning.levels._penalties import Penalties
 from fairrec.planning.levels._polish import mended, polish
 from fairrec.planning.levels._relaxation import Levels
+from fairrec.planning.levels._repricing import prove_with_repricing
 from fairrec.planning.levels._rounding import to_assortments, without_noise
 from fairrec.planning.levels._search import Search
 from fairrec.planning.levels._solving import ROUGH, levels_around, rough_point, solved
@@ -37,7 +38,7 @@ def solve_by_levels(incumbent: Incumbent, tol: float) -> Columns:
         incumbent.rounds += 1
         relaxed = point.system.revenue(point.x)
         faithful = incumbent.offer(mixture) and program.revenue(mixture) > (1 - tol) * relaxed
-        found = tighten(incumbent, _prices(point), tol)
+        found = prove_with_repricing(incumbent, _prices(point), relaxed, tol)
         if incumbent.gap <= tol or deadline.expired:
             return mixture.columns
         levels = point.system.levels

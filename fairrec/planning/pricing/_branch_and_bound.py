@@ -11,7 +11,6 @@ from fairrec.planning.pricing._lagrangian import (
     add_up,
     bound_at_weight,
     bound_between,
-    top_items,
 )
 
 # An end of a node's interval: its total weight, the multiplier and bound there, and an item on
@@ -93,8 +92,9 @@ def branch_and_bound(
             fewest, most = max(min_size - n_forced, 0), k - n_forced
             if most < 0 or fewest > n_free:
                 continue
-            sizes[3] = top_items(free, n_free, -1.0, 0.0, 0.0, fewest, most, scores, sets[3])
-            sizes[4] = top_items(free, n_free, 1.0, 0.0, 0.0, fewest, most, scores, sets[4])
+            sizes[3], sizes[4] = fewest, min(most, n_free)
+            for slot in range(sizes[4]):
+                sets[3, slot], sets[4, slot] = slot, n_free - 1 - slot
             lightest = add_up(free, sets[3], sizes[3], fixed)[WEIGHT]
             heaviest = add_up(free, sets[4], sizes[4], fixed)[WEIGHT]
             if lightest > ends[node, 1, TOTAL] * (1 + 1e-12):

@@ -13,25 +13,29 @@ WEIGHT, GAIN, COST = 0, 1, 2
 
 
 @kernel
-def top_items(
+def _score(items: np.ndarray, item: int, per_weight: float, per_gain: float) -> float:
+    return per_weight * items[WEIGHT, item] + per_gain * items[GAIN, item] - items[COST, item]
+
+
+@kernel
+def _top_items(
     items: np.ndarray,
     n_free: int,
     per_weight: float,
     per_gain: float,
-    per_cost: float,
+    bar: float,
     fewest: int,
     most: int,
     scores: np.ndarray,
     chosen: np.ndarray,
 ) -> int:
-    """Put in ``chosen`` the ``fewest`` to ``most`` items that score most; return how many."""
-    size, bar = 0, (0.0 if fewest == 0 else -np.inf)
+    """Put in ``chosen`` the ``fewest`` to ``most`` items that score most; return how many.
+
+    Only scores above ``bar`` are looked at. A high one spares most of the sorting in long lists.
+    """
+    size, bar = 0, (max(bar, 0.0) if fewest == 0 else bar)
     for item in range(n_free if most > 0 else 0):
-        score = (
-            per_weight * items[WEIGHT, item]
-            + per_gain * items[GAIN, item]
-            + per_cost * items[COST, item]
-        )
+        score = _score(items, item, per_weight, per_gain)
         if score > bar:
             size = min(size + 1, most)
             slot = size - 1
@@ -81,7 +85,14 @@ def bound_at_weight(
     share = 1 / (1 + total)
     best, best_multiplier, lowest_possible = np.inf, multiplier, -np.inf
     for _ in range(60):
-        sizes[2] = top_items(items, n_free, -multiplier, share, -1.0, fewest, most, scores, sets[2])
+        bar = -np.inf  # The best selection has nothing worse than the worst of any full one.
+        for side in range(2):
+            if sizes[side] == most:
+                worst = np.inf
+                for slot in range(most):
+                    worst = min(worst, _score(items, sets[side, slot], -multiplier, share))
+                bar = max(bar, np.nextafter(worst, -np.inf))
+        sizes[2] = _top_items(items, n_free, -multiplier, share, bar, fewest, most, scores, sets[2])
         weight, gain, cost = add_up(items, sets[2], sizes[2], fixed)
         rounding = 1e-14 * (abs(gain) * share + abs(cost) + abs(multiplier) * (total + weight))
         bound = gain * share - cost + multiplier * (total - weight) + rounding
