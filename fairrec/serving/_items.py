@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import cached_property
 from itertools import product, repeat
 from typing import cast
+
+import numpy as np
 
 from fairrec._core.ids import as_list, id_list, id_text, loose_text
 from fairrec._core.types import Id
@@ -33,6 +36,14 @@ class ItemIndex:
         if set(map(type, items)) <= {int, str}:
             return list(map(self._by_value.get, items, repeat(-1)))
         return [self.position(item, what) for item in items]
+
+    def position_array(self, items: Collection[object], what: str) -> np.ndarray:
+        """Return `positions` for many ids. Small integers avoid a dict that outgrows the cache."""
+        if len(self._by_number) > 1 and set(map(type, items)) == {int}:
+            with suppress(OverflowError):
+                numbers = np.fromiter(cast(Collection[int], items), np.int64, len(items))
+                return self._by_number.take(numbers + 1, mode="clip")
+        return np.fromiter(self.positions(items, what), np.intp, len(items))
 
     def excluded(self, given: object, what: str = "exclude") -> set[int]:
         """Return the positions of the ids that this policy has. A near miss is never silent."""
@@ -86,6 +97,16 @@ class ItemIndex:
         texts = self._by_text.items()
         whole = {int(text): at for text, at in texts if re.fullmatch("0|-?[1-9][0-9]{,600}", text)}
         return dict([*texts, *whole.items()])
+
+    @cached_property
+    def _by_number(self) -> np.ndarray:
+        """The position of id i at i + 1, with -1 at both ends; only -1 unless the ids are dense."""
+        numbers = [item for item in self.ids if type(item) is int and 0 <= item < 8 * len(self)]
+        if len(numbers) < len(self):
+            return np.array([-1])
+        table = np.full(max(numbers, default=0) + 3, -1)
+        table[np.add(numbers, 1)] = np.arange(len(numbers))
+        return table
 
     @cached_property
     def _by_loose_text(self) -> dict[str, Id]:

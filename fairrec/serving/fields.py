@@ -38,6 +38,7 @@ LABEL = Kind(
     "text or a number", lambda value: ID.holds(value) or type(value) is bool or _finite(value)
 )
 NUMBER = Kind("a number", _finite)
+PRICE = Kind("a number within ±1e150", lambda value: _finite(value) and abs(value) <= 1e150)
 AMOUNT = Kind("a number of at least 0", lambda value: _finite(value) and value >= 0)
 POSITIVE = Kind("a number above 0", lambda value: _finite(value) and value > 0)
 CHANCE = Kind("a number from 0 to 1", lambda value: _finite(value) and 0 <= value <= 1 + 1e-9)

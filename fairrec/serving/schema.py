@@ -20,6 +20,7 @@ from fairrec.serving.fields import (
     NUMBER,
     OBJECT,
     POSITIVE,
+    PRICE,
     TEXT,
     Kind,
     check_distinct,
@@ -42,7 +43,7 @@ _OPTIONAL_ITEMS = {
     "group": LABEL.or_null(),
     "min_exposure": CHANCE,
     "max_exposure": CHANCE,
-    "price": NUMBER,
+    "price": PRICE,
     "margin": AMOUNT,
     "group_margin": AMOUNT,
 }
@@ -86,7 +87,7 @@ def _check_segments(body: Json, version: int) -> None:
 def _check_personal(personal: Json, n: int) -> None:
     field(personal, "personal.", "revenue", AMOUNT)
     field(personal, "personal.", "in_force", OBJECT)
-    for name, kind in (("exposure", CHANCE), ("market_share", CHANCE), ("price", NUMBER)):
+    for name, kind in (("exposure", CHANCE), ("market_share", CHANCE), ("price", PRICE)):
         column(personal, "personal.", name, kind, n)
     _check_unit_prices(personal, "personal.", n)
     if optional(personal, "personal.", "score_map", OBJECT):
@@ -96,7 +97,7 @@ def _check_personal(personal: Json, n: int) -> None:
 def _check_unit_prices(parent: Json, where: str, n: int) -> None:
     if optional(parent, where, "unit_prices", OBJECT):
         for setting in parent["unit_prices"]:
-            column(parent["unit_prices"], f"{where}unit_prices.", setting, NUMBER, n)
+            column(parent["unit_prices"], f"{where}unit_prices.", setting, PRICE, n)
 
 
 def _check_policy(record: Json, where: str, version: int) -> None:

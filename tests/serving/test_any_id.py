@@ -48,6 +48,7 @@ def some_ids(kind, random):
     return list(ids)
 
 
+@pytest.mark.filterwarnings("ignore:Each cell of column")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", MAKERS)
 def test_any_id_that_a_fit_accepts_can_be_excluded(kind, seed, tmp_path):

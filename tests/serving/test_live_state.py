@@ -13,6 +13,7 @@ import pytest
 
 from fairrec.exceptions import FairrecError, LogError, ParameterError
 from fairrec.serving import Sampler, load_sampler
+from fairrec.serving._items import ItemIndex
 from tests.serving.live_support import IDS, KINDS, K, N, exposure, fitted, requests, worst_share
 
 SCORES = {item: 0.1 + at / 100 for at, item in enumerate(IDS[:8])}
@@ -115,6 +116,15 @@ def test_a_bad_request_refuses_its_batch_and_books_nothing(request_, cause):
     with pytest.raises(LogError, match=cause):
         live.predict([{"user_id": 1}, request_])
     assert live.state() == before
+
+
+@pytest.mark.parametrize("ids", [[3, 0, 7, 1], [3, 0, 10**9, -1], [3, "0", "x", 1]], ids=str)
+def test_integer_candidates_find_just_their_own_items(ids):
+    index = ItemIndex(ids)
+    for asked in ([-2, -1, 0, 1, 2, 3, 7, 8, 9, 10**9, 2**63 - 1, -(2**63)], [2**70, 3], [True, 3]):
+        texts = list(map(str, ids))
+        expected = [texts.index(str(item)) if str(item) in texts else -1 for item in asked]
+        assert index.position_array(asked, "an id").tolist() == expected
 
 
 def test_there_is_no_false_propensity_and_no_controller_without_rules():

@@ -6,8 +6,8 @@ import numpy as np
 
 from fairrec.constraints.list_rules import ListRules
 
-_MOST_ROUNDS = 6
-_CLOSE = 0.03
+_MOST_ROUNDS = 3
+_CLOSE = 0.05
 
 
 class Priced(NamedTuple):
@@ -22,7 +22,7 @@ class Priced(NamedTuple):
 class ListChooser:
     """Ranks candidates by what each adds to a list of some total weight and revenue.
 
-    It starts from the plan's average list, and tries again from each list that it finds, until the
+    It starts from the recent average list, and tries again from each list that it finds, until the
     two agree. The result need not be the very best: prices make up for any bias.
     """
 
@@ -53,7 +53,7 @@ class ListChooser:
                 abs(revenue - earned) * weight <= _CLOSE * abs(revenue)
             ):
                 break
-            step = 1.0 if round_ < 2 else 0.5  # Full steps can swing between two lists for ever.
+            step = 1.0 if round_ < 1 else 0.5  # Full steps can swing between two lists for ever.
             total, earned = total + step * (weight - total), earned + step * (revenue - earned)
         return best
 

@@ -19,6 +19,7 @@ Weighted = tuple[np.ndarray, np.ndarray]
 """Positions of items, and the weight of each."""
 
 _NO_SCORES = np.zeros(0)
+_NO_OVERFLOW = 2.0**-40  # Scaled by this, any finite scores have a finite sum.
 
 
 class Request(NamedTuple):
@@ -90,7 +91,8 @@ class Desk:
     ) -> Weighted:
         items = self._positions(ids, "scores")
         kept = self._are_open(items, barred)
-        items, scores = items[kept], scores[kept]
+        if np.count_nonzero(kept) < len(items):
+            items, scores = items[kept], scores[kept]
         if np.count_nonzero(repeats := self._repeats(items)):
             twice = self.index.ids[items[repeats][0]]
             raise LogError(f"item {twice!r} has more than one score in the same request")
@@ -104,7 +106,7 @@ class Desk:
         return _widened((items[kept], weights[kept]), allowed)
 
     def _positions(self, ids: Collection[object], what: str) -> np.ndarray:
-        items = np.fromiter(self.index.positions(ids, f"an item in {what}"), np.intp, len(ids))
+        items = self.index.position_array(ids, f"an item in {what}")
         if len(items) and items[0] < 0 and items.max() < 0:
             raise LogError(
                 f"no item in {what} ({some(list(ids))}) is one of this policy's "
@@ -150,7 +152,7 @@ class Desk:
     def _weights_from(self, scores: np.ndarray, items: np.ndarray) -> np.ndarray:
         if self._plan.score_map is not None:
             return self._plan.score_map.weights(scores)
-        lowest = scores.min()
+        lowest = scores[scores.argmin()]
         if self._plan.is_personal:
             if lowest < 0 or scores.max() > 1e50:
                 raise LogError(
@@ -159,11 +161,14 @@ class Desk:
                 )
             return scores
         # Nothing says what the scores mean, so they share out the weight that the plan expects.
-        parts = scores / 2 - min(lowest, 0) / 2
-        if not (largest := parts.max()) > 0:
+        parts = scores * _NO_OVERFLOW
+        if lowest < 0:
+            parts -= lowest * _NO_OVERFLOW
+        if not (total := parts.sum()) > 0:
             return self._weights[items]
-        parts /= largest
-        return parts * (self._weights[items].sum() / parts.sum())
+        parts /= total
+        parts *= self._weights[items].sum()
+        return parts
 
 
 def _widened(scored: Weighted, others: Weighted) -> Weighted:

@@ -46,7 +46,7 @@ def read_scores(
         raise LogError(f"scores must be numbers: {error}") from None
     if numbers.shape != (len(ids),):
         raise LogError(f"{len(ids)} items need as many scores, not shape {numbers.shape}")
-    if np.isfinite(numbers).all():
+    if np.count_nonzero(np.isfinite(numbers)) == len(numbers):
         return ids, numbers
     # Tables pad a dict with the keys of their other rows, and None for each.
     if isinstance(scores, Mapping) and any(value is None for value in scores.values()):

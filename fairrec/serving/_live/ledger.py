@@ -1,5 +1,6 @@
 """The books of one part of the traffic that is fair by itself."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,7 +27,7 @@ from fairrec.serving.fields import (
 # A state holds counts of showings. Anything far larger is damage, and would overflow.
 _SHOWINGS = Kind("a number within ±1e30", lambda value: NUMBER.holds(value) and abs(value) <= 1e30)
 _HIGHEST_PRICE = 30.0  # In slot values.
-_WORTH_SMOOTHING = 0.03
+_MEMORY = 600  # Requests over which the recent traffic is averaged.
 _WORTH_RANGE = 0.01, 100.0
 
 
@@ -49,8 +50,9 @@ class Ledger:
             self.never |= rows.upper[rows.unit] == 0
         self._counts_choices = any(rule.rows.counts_choices for rule in self.rules)
         self._groups = None if lists.max_per_group is None else plan.group_codes
-        share = min(float(baseline.market_share.sum()), 1 - 1e-9)
-        self._usual_list = share / (1 - share), float(baseline.market_share @ numbers["revenue"])
+        self._chosen = float(baseline.market_share.sum())
+        """The part of the recent requests that is expected to end in a choice."""
+        self._choice_value = float(baseline.market_share @ numbers["revenue"]) / (self._chosen or 1)
         self._chooser = ListChooser(lists, plan.shortest)
         self._slot_value, self._worth = baseline.slot_value, 1.0
         """What a slot of the recent traffic is worth, over the plan's. Prices move with it."""
@@ -101,17 +103,19 @@ class Ledger:
         outcomes = terms.per_showing * stretch.exposure + terms.per_choice * stretch.choices
         self.outcomes += outcomes
         self.fair_outcomes += terms.quality * (outcomes.sum() / terms.quality.sum())
-        revenues = self.plan.numbers["revenue"]
+        revenues, step = self.plan.numbers["revenue"], 1 - math.exp(-self._waiting / _MEMORY)
+        self._chosen += step * (float(stretch.choices.sum()) / self._waiting - self._chosen)
         if value := _slot_value(stretch.exposure, stretch.choices, revenues, self._waiting):
             latest = float(np.clip(value / self._slot_value, *_WORTH_RANGE))
-            self._worth += _WORTH_SMOOTHING * (latest - self._worth)
+            self._worth += step * (latest - self._worth)
         self._stretch, self._waiting = Stretch(*np.zeros((4, len(terms)))), 0
         self._set_base_prices()
 
     def _set_base_prices(self) -> None:
-        # To divide the revenues is to multiply every price.
-        self._start = self._usual_list[0], self._usual_list[1] / self._worth
+        chosen = min(self._chosen, 1 - 1e-9)
+        self._start = chosen / (1 - chosen), chosen * self._choice_value / self._worth
         self._prices = np.zeros(len(self._terms))
+        # To divide the revenues is to multiply every price.
         self._revenues = self.plan.numbers["revenue"] / self._worth
         for showing, choice in (rule.tolls() for rule in self.rules):
             self._prices, self._revenues = self._prices - showing, self._revenues - choice
@@ -129,14 +133,21 @@ class Ledger:
             for rule in self.rules
         }
         items = _saved(self.plan.ids, self._by_item())
-        counts = {"requests": self.requests, "waiting": self._waiting, "worth": self._worth}
-        return {**counts, "items": items, "rules": rules}
+        counts = {"requests": self.requests, "waiting": self._waiting}
+        return {
+            **counts,
+            "worth": self._worth,
+            "chosen": self._chosen,
+            "items": items,
+            "rules": rules,
+        }
 
     def restore(self, state: Json, where: str) -> None:
         """Take over what a state holds of this plan's items, groups and rules."""
         self.requests = field(state, where, "requests", COUNT)
         self._waiting = field(state, where, "waiting", COUNT)
         self._worth = float(np.clip(field(state, where, "worth", AMOUNT), *_WORTH_RANGE))
+        self._chosen = field(state, where, "chosen", AMOUNT)
         items = field(state, where, "items", OBJECT)
         _restore(self.plan.ids, self._by_item(), items, f"{where}items.")
         saved_rules = field(state, where, "rules", OBJECT)
