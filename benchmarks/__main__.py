@@ -17,6 +17,7 @@ NAMES = (
     "live",
     "segments",
     "cluster",
+    "tracking",
     "personal",
     "personal_cluster",
 )

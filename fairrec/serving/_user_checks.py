@@ -26,9 +26,10 @@ def check_users(body: Json) -> None:
             _require(found.max(initial=-1) < 0, "lists holds an item that its user has seen")
         exposure, market_share = _checked_shares(users, plan)
         revenue = float(market_share @ plan.numbers["revenue"])
-    errors = np.abs(exposure - plan.numbers["exposure"])
-    item = reprlib.repr(plan.ids[errors.argmax()])
-    _require(errors.max() <= 1e-6, f"the users' lists do not give item {item} its exposure")
+    for name, found in (("exposure", exposure), ("market_share", market_share)):
+        errors = np.abs(found - plan.numbers[name])
+        item = reprlib.repr(plan.ids[errors.argmax()])
+        _require(errors.max() <= 1e-6, f"the users' lists do not give item {item} its {name}")
     _require(
         math.isclose(revenue, body["personal"]["revenue"], rel_tol=1e-6),
         f"personal.revenue is {body['personal']['revenue']:.9g}, but the lists give {revenue:.9g}",

@@ -77,6 +77,7 @@ def test_a_changed_block_fails_its_checksum():
         (["arrays", "user_ids"], np.frombuffer(b'[7,"7",1,2,3]', np.uint8), "repeated"),
         (["arrays", "traffic"], np.ones(5, int), "wrong type"),
         (["personal", "exposure", 0], 0.987, "its exposure"),
+        (["personal", "market_share", 0], 0.987, "its market_share"),
         (["personal", "revenue"], 9, "personal.revenue"),
         (["personal", "score_map"], {"input": "score", "knots": [], "log_weights": []}, "knots"),
         (["policy", "result", "position_weights"], [0.5, 1, 1], "not rise"),
