@@ -17,8 +17,8 @@ import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import configure_mappers
 
-import fairrec.tracking._policy  # noqa: F401
 from fairrec import FairAssortmentPolicy, read_log
+from fairrec.tracking import _policy
 from pipelines import nightly
 
 FILES = ("policy.json", "MLmodel", "served.json")
@@ -59,6 +59,7 @@ def main():
     os.dup2(2, 1)
     FairAssortmentPolicy().fit(read_log(sys.argv[1]))
     configure_mappers()
+    _policy._views = lambda *_: {}  # Plots and tables are no step, and most of a child's time.
     for line in sys.stdin:
         reader, writer = os.pipe()
         if not (child := os.fork()):
