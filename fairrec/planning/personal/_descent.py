@@ -52,6 +52,10 @@ class Descent:
         # An item goes first to those who like it best, so its mean over all users is too low.
         self._chance = np.sqrt(census.usual_chance * census.most_chosen)
         self._stiffness = STIFFNESS
+        self._prices_lag = False
+        """Whether the gap is mostly prices paid beyond the limits, and not users' poor lists."""
+        self._forced = 0
+        """Counts the passes that go for a fair plan at any cost."""
         self._fair: tuple[float, list[object]] | None = None
         """The revenue and the shards' states of the best pass that kept the rows."""
 
@@ -72,8 +76,7 @@ class Descent:
                 best.deadline.expire_within(needed * median(durations[1:][-5:]))
             violation = program.violation(self._totals)
             if passes % PASSES_A_BOUND == 0:
-                prices = self._prices()
-                best.prove(program.bound(prices, best.slack), prices)
+                prices = self._prove()
                 if self._fair is None and (violation > 0.8 * was_violated or best.bound < 0):
                     # Multipliers that grow without end point at what cannot hold.
                     growth = zip(prices.multipliers, earlier.multipliers, strict=True)
@@ -87,16 +90,41 @@ class Descent:
             nearest = distance if patience == PATIENCE else nearest
         best.rounds += passes
         if best.deadline.expired and passes % PASSES_A_BOUND:
-            best.prove(program.bound(prices := self._prices(), best.slack), prices)
+            self._prove()
         last = self._lists(self._states)
         if self._fair is not None:
             best.offer(last if self._fair[1] is self._states else self._lists(self._fair[1]))
         return last
 
+    def force(self) -> None:
+        """Offer fair lists near the last ones, at a cost in revenue that may pass the aim."""
+        self._forced = max(self._forced, 1)
+        for _ in range(PATIENCE):
+            self._pass()
+            self._turn(0.0)
+            self._best.rounds += 1
+            if self._is_fair():
+                self._best.offer(self._lists(self._states))
+                return
+            if self._best.is_done:
+                return
+
+    def _prove(self) -> Prices:
+        """Bound the optimum at the current prices, and see what keeps the revenue below that."""
+        program, prices = self._program, self._prices()
+        bound = program.bound(prices, self._best.slack)
+        self._best.prove(bound, prices)
+        gap = bound - program.revenue(self._totals)
+        overpaid = prices.allowance + float(np.vdot(program.item_prices(prices), self._totals))
+        self._prices_lag = overpaid > gap / 2 > 0
+        return prices
+
+    def _is_fair(self) -> bool:
+        return self._program.violation(self._totals) <= TOLERANCE / 100
+
     def _is_done(self) -> bool:
         best, revenue = self._best, self._program.revenue(self._totals)
-        is_better = self._fair is None or revenue > self._fair[0]
-        if is_better and self._program.violation(self._totals) <= TOLERANCE / 100:
+        if (self._fair is None or revenue > self._fair[0]) and self._is_fair():
             self._fair = revenue, self._states
             best.report(revenue)
         if self._fair is None:
@@ -108,8 +136,11 @@ class Descent:
         self._tune()
         penalty.stiffness = self._stiffness
         penalty.margin = WIDEST_MARGIN
-        if best.bound > 0 and not best.deadline.expired and (cost := penalty.cost_of_margin()):
+        if best.bound > 0 and (cost := penalty.cost_of_margin()):
             penalty.margin = min(MARGIN_COST * best.aim * best.bound / cost, WIDEST_MARGIN)
+        if self._forced or best.deadline.expired:
+            self._forced += 1
+            penalty.margin = max(penalty.margin, WIDEST_MARGIN * min(self._forced / 8, 1) ** 2)
         pricing = program.pricing(program.no_prices(), best.slack)
         step = Pass(pricing, penalty.rows(self._totals), int(self._random.integers(2**63)))
         self._states, totals = program.shards.advance(step, self._states)
@@ -129,9 +160,9 @@ class Descent:
     def _turn(self, shortfall: float) -> None:
         """``shortfall`` is how far revenue is below the bound, in multiples of the aim."""
         factor = 0.96
-        if self._best.deadline.expired:
+        if self._forced:
             factor = 1.3
-        elif shortfall < 0.75:
+        elif shortfall < 0.75 or self._prices_lag:
             # Limits that leave no room for a margin are met only by very stiff springs.
             factor = 1.06 if self._stiffness < 3 else 1.15
         self._stiffness = min(max(factor * self._stiffness, SOFTEST), STIFFEST)

@@ -10,6 +10,7 @@ from fairrec.planning.personal._generation import feasible_lists, generate
 from fairrec.planning.personal._incumbent import BestPlan
 from fairrec.planning.personal._program import PersonalProgram
 from fairrec.planning.personal.infeasible import check_reach
+from fairrec.planning.personal.users import UserLists
 
 MODEST_CELLS = 50_000
 QUICK_PROGRAM = 400_000
@@ -47,15 +48,19 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
         return best
     if len(pairs) < len(program.families) and not program.is_small:
         best.routes.append("descent")
-        lists = Descent(best, prices, random).run()
+        descent = Descent(best, prices, random)
+        lists = descent.run()
         _prove_nothing_earns(best)
-    movable = len(lists.items) - len(program.census.traffic)
-    size = movable * sum(map(len, program.families))
+        if insist and not best.is_done and _size(program, lists) > QUICK_PROGRAM and not pairs:
+            descent.force()
+    size = _size(program, lists)
     if best.lists is not None:
-        best.deadline.expire_within(movable * SECONDS_A_LIST)
-    if best.lists is None and not insist and size > LONG_PROGRAM:
+        best.deadline.expire_within(_movable(lists) * SECONDS_A_LIST)
+    # A search for the tightest limit tries many, and its caller is waiting for an error.
+    affordable = LONG_PROGRAM if program.revenue_scale else 5 * QUICK_PROGRAM
+    if best.lists is None and not insist and size > affordable:
         raise InfeasibleError("no fair lists were found")
-    if best.is_done and (size > QUICK_PROGRAM or best.deadline.expired):
+    if best.is_done and (size > QUICK_PROGRAM or best.deadline.expired or not best.revenue):
         return best
     if best.lists is not None and size > LONG_PROGRAM and best.aim >= PROMISED_GAP:
         return best
@@ -66,6 +71,14 @@ def improve(best: BestPlan, prices: Prices, random: np.random.Generator, insist:
         generate(best, lists)
         _prove_nothing_earns(best)
     return best
+
+
+def _movable(lists: UserLists) -> int:
+    return len(lists.items) - (len(lists.starts) - 1)
+
+
+def _size(program: PersonalProgram, lists: UserLists) -> int:
+    return _movable(lists) * sum(map(len, program.families))
 
 
 def _prove_nothing_earns(best: BestPlan) -> None:

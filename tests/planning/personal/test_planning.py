@@ -13,6 +13,7 @@ from fairrec.constraints.list_rules import ListRules
 from fairrec.exceptions import GapWarning, InfeasibleError, OracleError, ParameterError
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.options import SolverOptions
+from fairrec.planning.personal._descent import STIFFNESS, Descent
 from fairrec.planning.personal._incumbent import BestPlan
 from fairrec.planning.personal._program import PersonalProgram
 from fairrec.planning.personal._steps import Pass
@@ -116,6 +117,17 @@ def test_a_time_limit_keeps_back_the_passes_that_a_fair_plan_takes(passes, monke
         plan = plan_for_users(shop(), SolverOptions(tol=1e-6, time_limit=passes))
     assert_fair(shop(), plan)
     assert passes / 4 < len(clock) <= passes and plan.gap < 0.02
+
+
+def test_a_descent_that_stalls_still_ends_fair_without_the_linear_program(monkeypatch):
+    monkeypatch.setattr("fairrec.planning.personal._route.QUICK_PROGRAM", 0)
+    monkeypatch.setattr("fairrec.planning.personal._route.LONG_PROGRAM", 0)
+    monkeypatch.setattr(Descent, "_is_done", lambda self: self._stiffness != STIFFNESS)
+    with pytest.warns(GapWarning, match="could go no further"):
+        plan = plan_for_users(shop())
+    assert_fair(shop(), plan)
+    monkeypatch.undo()
+    assert plan.route == "descent" and plan.revenue > 0.95 * plan_for_users(shop()).revenue
 
 
 def test_slivers_are_dropped_unless_a_floor_needs_them():
