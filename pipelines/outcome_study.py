@@ -4,6 +4,7 @@ Run it with ``python -m pipelines.outcome_study``.
 """
 
 from itertools import product
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from pipelines._study import Results, progress, study_command
 N = 10
 BETAS = (-0.1, -1.0)
 ATTRACTIVE = (1, 2, 3)
+OUTCOMES: tuple[Literal["visibility", "revenue", "marketshare"], ...]
 OUTCOMES = ("visibility", "revenue", "marketshare")
 
 

@@ -70,6 +70,7 @@ def test_a_leak_is_noticed():
         evaluate(fitted(), HELD_OUT, train=ratings(n_items=15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["delta", "fair_share", "group_delta", "group_fair_share"])
 @pytest.mark.parametrize("segmented", [False, True])
 def test_a_frontiers_points_are_the_replanned_policies(setting, segmented):

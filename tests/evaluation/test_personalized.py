@@ -58,6 +58,7 @@ def test_its_top_k_is_each_users_best_items(policy):
     assert found.metrics["top_k_gini"] == pytest.approx(table.gini)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["delta", "fair_share", "group_delta", "group_fair_share"])
 def test_a_frontier_of_each_setting_matches_replanned_policies(setting):
     policy = fitted(fair_share=0.1)
@@ -130,6 +131,7 @@ def test_a_few_returning_users_prove_no_breach_but_the_harm_is_named(policy):
     assert "likely cause" not in kinds(audit(served(policy, few), policy))
 
 
+@pytest.mark.slow
 def test_requests_drawn_from_the_planned_traffic_raise_no_alarm(policy):
     for seed, count in enumerate([30, 300, 3_000] * 5):
         users = np.random.default_rng(seed).choice(policy.traffic_.index, count)
