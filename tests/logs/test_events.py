@@ -200,3 +200,11 @@ def test_a_rating_beside_the_kinds_is_named_as_the_column_to_set_aside():
     with pytest.raises(LogError, match="--column rating= "):
         read(text, chosen="buy")
     assert len(read(text, chosen="buy", columns={"rating": None})) == 4
+
+
+@pytest.mark.parametrize("spelled", ["AFFICHÉ", "affiche\u0301", " affiché\xa0"])
+def test_a_kind_is_the_same_in_any_case_and_form_of_its_accents(spelled):
+    log = FUNNEL.replace("view", "affiché")
+    log.loc[::2, "step"] = log["step"].replace("affiché", spelled)
+    found = weights_of(log, alpha=0, shown="affiché", chosen="cart")
+    assert found == pytest.approx({"a": 8 / 12, "b": 4 / 16}, rel=1e-5)

@@ -112,7 +112,7 @@ def _doubt_totals(frame: pd.DataFrame, reading: Reading) -> None:
 
 def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
     others = [label for label in frame if label not in LOG.usual]
-    kinds = kinds_in(frame)
+    kinds = kinds_in(frame.iloc[:SAMPLE_ROWS])
     # These get advice of their own.
     known = likeliest(kinds), _units_column(frame)
     scales = {
@@ -139,7 +139,8 @@ def _doubt_events(frame: pd.DataFrame, reading: Reading) -> None:
             fix = LOG.option("clicked_id", "NAME" if clicked is None else clicked)
         raise LogError(
             "The log lists impressions but has no click column. Its columns are "
-            f"{some(frame.columns, 20)}. {event_advice(kinds) or f'Name it with {fix}. '}" + events
+            f"{some(frame.columns, 20)}. {event_advice(kinds_in(frame)) or f'Name it with {fix}. '}"
+            + events
         )
     every_row = "With no click or rating column, every row was counted as a choice."
     if suspects and "quantity" not in frame:

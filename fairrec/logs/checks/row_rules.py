@@ -15,6 +15,7 @@ def apply_rating_rules(rows: LiveRows, window: Window) -> None:
     rows.drop(np.isnan(rows["rating"]), "with no rating")
     if "user_id" not in rows.frame:
         return
+    _count_nameless(rows)
     pairs = _pairs(rows)
     known = np.flatnonzero(pairs >= 0)
     known = known[pd.Series(pairs[known]).duplicated(keep=False).to_numpy()]
@@ -34,9 +35,10 @@ def apply_event_rules(rows: LiveRows, window: Window) -> None:
         rows.drop(rows["price"] <= 0, "with a price of 0 or less, as adjustments and not sales")
     if "quantity" in rows:
         rows.drop(np.isnan(rows["quantity"]) | (rows["quantity"] == 0), "with no quantity")
-    pairs = _pairs(rows) if "user_id" in rows.frame else np.full(len(rows), -1)
+    if "user_id" in rows.frame:
+        _count_nameless(rows)
     if "quantity" in rows and (rows["quantity"] < 0).any():
-        _net_returns(rows, pairs)
+        _net_returns(rows, _pairs(rows) if "user_id" in rows.frame else np.full(len(rows), -1))
 
 
 def _drop_unusable(rows: LiveRows, window: Window) -> None:
@@ -50,11 +52,14 @@ def _drop_unusable(rows: LiveRows, window: Window) -> None:
         rows.drop(np.isnan(rows["features"]).any(axis=1), "with a missing feature")
 
 
+def _count_nameless(rows: LiveRows) -> None:
+    if nameless := rows.frame["user_id"].isna().to_numpy()[rows["source"]].sum():
+        rows.tally("Kept {row} with no user id.", row=nameless)
+
+
 def _pairs(rows: LiveRows) -> np.ndarray:
     """Return a number for each row's user and item, or -1 where the user is unknown."""
     user = codes_of(rows.frame["user_id"])[rows["source"]].astype(np.int64)
-    if (user < 0).any():
-        rows.tally("Kept {row} with no user id.", row=(user < 0).sum())
     return np.where(user < 0, -1, user * len(rows.ids) + rows["item"])
 
 

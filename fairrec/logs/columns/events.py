@@ -9,7 +9,7 @@ import pandas as pd
 from fairrec._core.text import quoted, some
 from fairrec.exceptions import LogError
 from fairrec.logs.columns.event_words import KindsByColumn, likeliest, names_events, with_role
-from fairrec.logs.columns.meanings import Meanings
+from fairrec.logs.columns.meanings import Meanings, kind_text
 from fairrec.logs.columns.names import LOG, Label, names_visits
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.numbers import distinct_text
@@ -36,7 +36,7 @@ def kinds_in(frame: pd.DataFrame) -> KindsByColumn:
     for label in ["event"] if "event" in frame and reading.name("event") != "event" else others:
         try:
             if len(distinct_text(frame[label].iloc[:1000], "")[1]) <= _MOST_KINDS:
-                found[label] = set(distinct_text(frame[label], "")[1].str.casefold()) - {""}
+                found[label] = set(map(kind_text, distinct_text(frame[label], "")[1])) - {""}
         except LogError:  # Lists and records are no kinds of event.
             continue
     return {label: kinds for label, kinds in found.items() if len(kinds) <= _MOST_KINDS}
@@ -118,7 +118,7 @@ def with_events(
     reading.events = _spelled(meanings) if meanings.chosen else None
     reading.note(f"Column {name} holds kinds of event, and was read with {_spelled(events)}.")
     codes, cells = distinct_text(frame[events.label], "")
-    kinds, weights = [*cells.str.casefold(), ""], {**events.shown, **events.chosen}
+    kinds, weights = [*map(kind_text, cells), ""], {**events.shown, **events.chosen}
     weight = np.array([weights.get(kind, 0.0) for kind in kinds])[codes]
     if names_visits(reading.columns.get("impression_id")) and "impression_id" in frame:
         # A session spans many lists, so it only says whose events these are.

@@ -1,6 +1,7 @@
 """What the user says that a log's values mean, and the rows that this rules out."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -52,6 +53,11 @@ class Meanings:
         return cls(showings, choices, codes, _texts(drop_items, "drop_items"), bool(skip_bad_rows))
 
 
+def kind_text(value: str) -> str:
+    """Return a kind of event as it is compared: without case, and with its accents composed."""
+    return unicodedata.normalize("NFKC", value).strip().casefold()
+
+
 def _texts(values: object, option: str) -> tuple[str, ...]:
     try:
         return tuple(id_text(value, option) for value in id_list(values, option))
@@ -60,7 +66,7 @@ def _texts(values: object, option: str) -> tuple[str, ...]:
 
 
 def _weighted(kinds: EventKinds | None, option: str) -> dict[str, float]:
-    names = [name.strip().casefold() for name in _texts(kinds, option)]
+    names = [kind_text(name) for name in _texts(kinds, option)]
     weights = list(kinds.values()) if isinstance(kinds, Mapping) else [1.0] * len(names)
     for name, weight in zip(names, weights, strict=True):
         if not isinstance(weight, Real) or not 0 < float(weight) < math.inf:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral
 
 import pandas as pd
@@ -121,7 +121,14 @@ TABLE = Schema("table", "--column", {"user_id": LOG.usual["user_id"], "item_id":
 
 def key(name: object) -> str:
     """Return a column name without case, spacing, punctuation or a unit in brackets."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    text = str(name)
+    # Cells are tried as names too, and a long one is not worth keeping.
+    return _key(text) if len(text) < 100 else _key.__wrapped__(text)
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).casefold()
     # RecBole's files give each column's type after its name.
     text = re.sub(r":(token|float)$", "", text)
     text = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", text)

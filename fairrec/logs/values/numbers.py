@@ -49,7 +49,7 @@ def to_numbers(
         values = column.to_numpy(float, na_value=np.nan)
     elif column.dtype.kind in "mMc":
         raise LogError(f"Column {quoted(name)} holds {column.dtype} values, not numbers.")
-    elif (plain := _plain_numbers(column, reading or Reading())) is not None:
+    elif (plain := plain_numbers(column, reading or Reading())) is not None:
         values = plain
     else:
         codes, cells = distinct_text(column, name, reading)
@@ -59,7 +59,7 @@ def to_numbers(
     return values
 
 
-def _plain_numbers(column: pd.Series, reading: Reading) -> np.ndarray | None:
+def plain_numbers(column: pd.Series, reading: Reading) -> np.ndarray | None:
     """Return text as floats if it is all spelled as a program would, and the mark is a point."""
     if (
         isinstance(column.dtype, pd.StringDtype)
@@ -163,7 +163,7 @@ def _parse(
     values = np.full(len(cells), np.nan)
     lower = cells.str.lower()
     written = cells[~lower.isin(MISSING)]
-    if (plain := _plain_numbers(written, reading)) is not None:
+    if (plain := plain_numbers(written, reading)) is not None:
         values[written.index] = plain
         return values
     signs = pc.extract_regex(pa.array(written, pa.large_string()), f"(?P<sign>{_CURRENCY})")

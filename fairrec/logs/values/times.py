@@ -16,7 +16,7 @@ from fairrec.exceptions import LogError, ParameterError
 from fairrec.logs.notes import Reading
 from fairrec.logs.values.cells import BadCellsError, where
 from fairrec.logs.values.dates import from_text
-from fairrec.logs.values.numbers import MISSING, distinct_text
+from fairrec.logs.values.numbers import MISSING, distinct_text, plain_numbers
 
 Moment: TypeAlias = str | float | datetime.date | np.datetime64
 Duration: TypeAlias = str | float | datetime.timedelta | np.timedelta64
@@ -53,6 +53,8 @@ def to_times(column: pd.Series, name: str, reading: Reading) -> pd.Series:
         moments = (column.dt.tz_convert(None) if column.dt.tz else column).to_numpy("M8[us]")
     elif column.dtype.kind in "iuf":
         moments = _from_numbers(column.to_numpy(float, na_value=np.nan), name, reading)
+    elif (plain := plain_numbers(column, Reading())) is not None:
+        moments = _from_numbers(plain, name, reading)
     elif (iso := _from_iso(column)) is not None:
         moments = iso
     else:
