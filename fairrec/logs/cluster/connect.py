@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from distributed import Client, LocalCluster
 
 _LOOPBACK = "127.0.0.1"
+_LOCAL_SETTINGS = {
+    # With no dashboard to show it, the profiler would only take time from the work.
+    "distributed.worker.profile.enabled": False,
+    # Dask gives up for good on a worker that takes 15 seconds to restart, as one on a busy machine
+    # does. With none left, a fit would wait for ever.
+    "distributed.deploy.lost-worker-timeout": "1 hour",
+}
 
 
 @contextmanager
@@ -46,8 +53,7 @@ def connect(
     with ExitStack() as stack:
         target: str | LocalCluster = scheduler
         if scheduler == "local":
-            # With no dashboard to show it, the profiler would only take time from the work.
-            stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(config.set(_LOCAL_SETTINGS))
             target = stack.enter_context(_local_cluster(n_workers, memory_limit))
         try:
             client = stack.enter_context(Client(target, timeout=wait))

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -37,7 +38,9 @@ def assert_same_policy(found, expected):
 
 @pytest.fixture(scope="module")
 def client():
-    with two_workers() as client:
+    # No restart is this quick, so the tests that kill a worker meet what a busy machine does.
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
+    with impatient, two_workers() as client:
         yield client
 
 
