@@ -6,7 +6,6 @@ The MovieLens rows need FAIRREC_DATA to name a folder that holds ml-100k/u.data.
 import json
 import os
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from ortools.graph.python import min_cost_flow
 
 from benchmarks.harness import Row, process, seconds
 from benchmarks.instances import FAMILIES, catalogue
-from fairrec import Problem, solve
+from fairrec import FairAssortmentPolicy, PersonalizedPolicy, Problem, solve
 from fairrec.constraints.fair_share import FairShare
 from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.list_rules import ListRules
@@ -23,6 +22,7 @@ from fairrec.planning.personal.entry import plan_for_users
 from fairrec.planning.personal.problem import PersonalProblem
 from fairrec.planning.personal.shards import Shards
 from fairrec.planning.personal.users import Users
+from pipelines.personalized_study import movielens
 
 K, FLOOR, N_ITEMS, CANDIDATES, N_GROUPS, CAP = 10, 0.5, 10_000, 100, 20, 2
 LOG_SLOTS = tuple(1 / np.log2(2 + np.arange(K)))
@@ -46,19 +46,9 @@ def simulated(n_users: int, seed: int = 0) -> Users:
     )
 
 
-def movielens(path: Path) -> Users:
-    """Return EASE's scores of the unseen among the 1,000 most rated films, as weights."""
-    users, films, ratings, _ = np.loadtxt(path, dtype=int).T
-    top = np.argsort(-np.bincount(films), kind="stable")[:1000]
-    rows = np.flatnonzero(np.isin(films, top))
-    rows = rows[np.random.default_rng(0).random(len(rows)) >= 0.2]
-    stars = np.zeros((users.max(), films.max() + 1))
-    stars[users[rows] - 1, films[rows]] = ratings[rows]
-    likes = (stars[:, top] >= 4).astype(float)
-    inverse = np.linalg.inv(likes.T @ likes + 200 * np.eye(len(top)))
-    scores = likes - likes @ inverse / np.diag(inverse)
-    weights = (scores.clip(0) + 1e-3) * (stars[:, top] == 0)
-    return Users.dense(weights * 0.2 / np.sort(weights)[:, -K:].sum(axis=1).mean())
+def users_of(policy: PersonalizedPolicy) -> Users:
+    own = policy._fitted().users
+    return Users(own.candidate_starts, own.candidate_items, own.candidate_weights, own.traffic)
 
 
 def problem_for(users: Users | Shards, n_items: int, both_rules: bool = False) -> PersonalProblem:
@@ -85,10 +75,11 @@ def exact_flow(users: Users, n_items: int) -> None:
 
 
 def _planned(users: Users, n_items: int, both_rules: bool) -> tuple[float, float]:
-    """Return the seconds and the gap in percent."""
-    problem, start = problem_for(users, n_items, both_rules), time.perf_counter()
-    gap = plan_for_users(problem).gap
-    return time.perf_counter() - start, 100 * gap
+    """Return the seconds, as the median of three runs if they are short, and the gap in percent."""
+    problem, repeats = problem_for(users, n_items, both_rules), 1 if len(users) > 10_000 else 3
+    gaps: list[float] = []
+    took = seconds(lambda: gaps.append(plan_for_users(problem).gap), repeats)
+    return took, 100 * max(gaps)
 
 
 def _rows(
@@ -124,6 +115,22 @@ def _for_everyone(yardstick: float) -> Iterator[Row]:
             yield Row(f"{work}: proven gap", 100 * solution.gap, "%", at_most=0.5)
 
 
+def _movielens(data: Path, yardstick: float) -> Iterator[Row]:
+    """Plan for the weights that the built-in recommender gives."""
+    base = FairAssortmentPolicy(k=K, min_size=K, delta=None, quality="uniform")
+    policy = PersonalizedPolicy(base).fit(movielens(data)[0])
+    work, users = "MovieLens, 943 users", users_of(policy)
+    plain = _planned(users, 1000, False)
+    yield Row(work, plain[0] / yardstick, "yardsticks", at_most=5)
+    yield Row(
+        f"{work}: a whole replan",
+        seconds(lambda: policy.replan(fair_share=FLOOR)) / yardstick,
+        "yardsticks",
+        note="with the top-k baseline and the lists for unknown users",
+    )
+    yield from _rows(work, users, 1000, plain, yardstick)
+
+
 def warm_up() -> None:
     """Compile or load the kernels."""
     plan_for_users(problem_for(Users.dense(np.random.default_rng(0).random((100, 100))), 100))
@@ -132,11 +139,8 @@ def warm_up() -> None:
 def run(yardstick: float) -> Iterator[Row]:
     warm_up()
     yield from _for_everyone(yardstick)
-    if (path := Path(os.environ.get("FAIRREC_DATA", ""), "ml-100k", "u.data")).exists():
-        work, users = "MovieLens, 943 users", movielens(path)
-        plain = _planned(users, 1000, False)
-        yield Row(work, plain[0] / yardstick, "yardsticks", at_most=5)
-        yield from _rows(work, users, 1000, plain, yardstick)
+    if (data := Path(os.environ.get("FAIRREC_DATA", ""))).joinpath("ml-100k").exists():
+        yield from _movielens(data, yardstick)
     work = f"100,000 users with {CANDIDATES} candidates from {N_ITEMS:,} items"
     _, peak, printed = process([sys.executable, "-m", __name__])
     small, large = json.loads(printed)
