@@ -9,6 +9,7 @@ import sys
 
 import dask
 import dask.dataframe as dd
+import distributed  # noqa: F401 (it adds its settings to Dask's)
 import numpy as np
 import pandas as pd
 import psutil
@@ -39,9 +40,10 @@ def assert_same_policy(found, expected):
 @pytest.fixture(scope="module")
 def client():
     # No restart is this quick, so the tests that kill a worker meet what a busy machine does.
-    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
-    with impatient, two_workers() as client:
-        yield client
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(dask.config.get("distributed.deploy"), "lost-worker-timeout", "1ms")
+        with two_workers() as client:
+            yield client
 
 
 @pytest.fixture(scope="module")
