@@ -155,8 +155,13 @@ def _reach(uri: str) -> None:
 
 def _sqlite_uri(database: Path) -> str:
     path = database.as_posix()
-    plain = f"sqlite:///{path}"
-    return plain if make_url(plain).database == path else f"sqlite:///{quote(path, safe='/:')}"
+    for uri in (f"sqlite:///{path}", f"sqlite:///{quote(path, safe='/:')}"):
+        if make_url(uri).database == path:
+            return uri
+    raise TrackingError(
+        f"SQLAlchemy before 2.1 cannot address {database}, as its path holds a '?'. Work in "
+        "another folder, or set MLFLOW_TRACKING_URI."
+    )
 
 
 def _create(database: Path) -> None:

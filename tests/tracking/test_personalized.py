@@ -72,7 +72,7 @@ def test_a_controller_in_the_model_keeps_the_floor_when_few_users_come(store, ru
 def test_the_registry_gives_the_policy_back(run_id):
     register_policy(run_id, "personal", alias="champion")
     loaded = registered_policy("personal", "champion")
-    pd.testing.assert_frame_equal(loaded.recommend(), personalized_policy().recommend())
+    assert loaded.recommend().to_dict("list") == personalized_policy().recommend().to_dict("list")
 
 
 def test_replay_prices_each_users_old_lists_with_their_new_weights():

@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import mlflow
 import numpy as np
@@ -61,6 +62,18 @@ def test_creation_survives_a_kill_a_race_and_an_awkward_folder_name(tmp_path):
     store = MlflowClient(f"sqlite:///{database}")
     runs = store.search_runs([store.get_experiment_by_name("fairrec").experiment_id])
     assert sorted(run.info.run_name for run in runs) == ["a", "b", "c"]
+
+
+def test_a_folder_that_an_older_sqlalchemy_cannot_address_is_refused(tmp_path, monkeypatch):
+    def as_in_2_0(uri):
+        return SimpleNamespace(database=uri.removeprefix("sqlite:///").partition("?")[0])
+
+    monkeypatch.setattr("fairrec.tracking._store.make_url", as_in_2_0)
+    (tmp_path / "why?").mkdir()
+    monkeypatch.chdir(tmp_path / "why?")
+    with pytest.raises(TrackingError, match="another folder"), tracked_run("x"):
+        pass
+    assert list(tmp_path.rglob("*")) == [tmp_path / "why?"]
 
 
 def test_the_tracking_uri_wins_over_the_default(client, tmp_path_factory, monkeypatch):
