@@ -3,9 +3,9 @@
 import numpy as np
 
 from fairrec.exceptions import TooLargeError
-from fairrec.planning.levels._route import offer_quickly, solve_by_levels
+from fairrec.planning.levels._route import offer_quickly, refute_by_levels, solve_by_levels
 from fairrec.planning.lp.column_generation import affordable_nodes, generate, generate_with, tighten
-from fairrec.planning.lp.columns import Columns
+from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.feasibility import covering, feasible_start
 from fairrec.planning.lp.head_start import few_items, head_start, is_plain
 from fairrec.planning.lp.incumbent import Incumbent
@@ -151,6 +151,10 @@ def _explain_failure(incumbent: Incumbent) -> None:
     if not (program.counts_choices and program.counts_showings):
         incumbent.offer(feasible_start(program))
         return
+    if program.allows_nothing:
+        incumbent.offer(Mixture(program.nothing(), np.ones(len(program.shares))))
+        return
+    refute_by_levels(program)
     raise TooLargeError(
         "no policy was found for constraints that count both showings and choices and leave so "
         f"little room; past {MAX_MASTER_ITEMS:,} items that cannot be settled exactly. Loosen "

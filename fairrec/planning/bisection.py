@@ -6,7 +6,7 @@ from decimal import ROUND_FLOOR, Context
 
 from fairrec.constraints.base import Constraint, FairnessLimit
 from fairrec.constraints.fair_share import FairShare
-from fairrec.exceptions import InfeasibleError
+from fairrec.exceptions import InfeasibleError, SolverError
 
 ACCURACY = 1e-6
 
@@ -18,7 +18,8 @@ def by_bisection(
 ) -> FairnessLimit:
     """Return the tightest limit that can hold, from ``limit`` on.
 
-    ``attempt`` raises `InfeasibleError`, or returns the tightest limit that its plan keeps.
+    ``attempt`` raises `InfeasibleError`, or returns the tightest limit that its plan keeps. A limit
+    too near the edge to be decided counts as too tight, so the one returned does hold.
     """
     low, high = limit.looseness, float("inf")
     # The tightest value is tried first and no limit next; bisection then closes in.
@@ -27,7 +28,7 @@ def by_bisection(
         trial = trials.pop(0) if trials else (low + high) / 2
         try:
             kept = attempt(limit.at_looseness(trial))
-        except InfeasibleError:
+        except (InfeasibleError, SolverError):
             if trial == float("inf"):
                 raise
             low = trial
@@ -47,7 +48,7 @@ def naming_the_largest_floor(
         yield
     except InfeasibleError as error:
         for rule in (rule for rule in rules if isinstance(rule, FairShare)):
-            with suppress(InfeasibleError):
+            with suppress(InfeasibleError, SolverError):
                 floor = error.largest_fair_share = tightest(rule.setting).value
                 shown = float(Context(prec=4, rounding=ROUND_FLOOR).create_decimal(floor))
                 error.args = (f"{error}; the largest {rule.setting} that can hold is {shown:g}",)

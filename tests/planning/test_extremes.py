@@ -79,3 +79,18 @@ def test_an_item_of_next_to_no_quality_that_earns_nothing_changes_nothing(rule):
     solution = solve(whole)
     assert solution.revenue == pytest.approx(optimum(rest), rel=1e-6)
     assert solution.upper_bound == pytest.approx(optimum(rest), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_floor_too_near_the_edge_to_decide_does_not_hide_that_the_problem_is_infeasible():
+    random = np.random.default_rng(13)
+    n = int(random.integers(61, 75))
+    weights, revenues, quality = random.lognormal([[-2], [0], [0]], 1, (3, n))
+    quality[0] = 1e-9
+    second = Fairness(0.01, "visibility", quality)
+    rules = {"quality": quality, "outcome": "marketshare", "min_size": 1, "constraints": [second]}
+    with pytest.raises(InfeasibleError) as raised:
+        solve(Problem(weights, revenues, 3, fair_share=0.5, **rules))
+    floor = 0.99 * raised.value.largest_fair_share
+    problem = Problem(weights, revenues, 3, fair_share=floor, **rules)
+    assert_feasible(problem, solve(problem))

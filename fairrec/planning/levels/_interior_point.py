@@ -13,6 +13,8 @@ from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._system import Step, System
 
 MAX_STEPS = 400
+ROUGH = 1e-2
+"""Accurate enough to tell which levels are in use."""
 OVERRUN = 1e-3
 """The part of the margins that a step may overrun; more on a small system with a guess."""
 
@@ -31,7 +33,11 @@ def interior_point(
     deadline: Deadline,
     guess: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Iterate:
-    """Return the best point met before reaching the accuracy, a stall or the time limit."""
+    """Return the best point met before reaching the accuracy, a stall or the time limit.
+
+    If no point came near, its duals are the last ones: where the rows cannot hold, they grow along
+    a direction that proves so.
+    """
     x, y = system.start, np.zeros(len(system.targets))
     margins, emphasis = system.margins(x), system.emphasis()
     duals, shared = 1000 * emphasis / margins, np.flatnonzero(emphasis > emphasis.min())
@@ -42,6 +48,7 @@ def interior_point(
         margins = np.maximum(system.margins(x), 0.4 * margins)
         duals = system.duals(y) + 0.1 * abs(system.costs @ x) * emphasis / margins
     best, record, stalled = Iterate(system, x, y, np.inf), np.full(3, np.inf), 0
+    last = y
     with np.errstate(all="ignore"):
         for _ in range(MAX_STEPS):
             missing, overrun = system.targets - system.rows(x), system.margins(x) - margins
@@ -54,6 +61,7 @@ def interior_point(
             violation = max(abs(left).max(), abs(overrun).max())
             errors = np.array([gap / value, unbalanced / value, violation])
             error = max(errors[0] + errors[1], violation)
+            last = y if np.isfinite(error) else last
             if error < best.error:
                 best = Iterate(system, inside, y, error)
             improved = (errors < 0.9 * record) & (errors > 1e-3 * error)
@@ -86,7 +94,7 @@ def interior_point(
             x, y = x + part * primal * dx, y + part * dual * dy
             margins = np.maximum(margins + part * primal * change, (1 - part) * margins)
             duals = np.maximum(duals + part * dual * dual_change, (1 - part) * duals)
-    return best
+    return best if best.error <= ROUGH else best._replace(y=last)
 
 
 def _refined(

@@ -4,17 +4,18 @@ import numpy as np
 
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._bundles import MIN_ITEMS
-from fairrec.planning.levels._interior_point import Iterate
+from fairrec.planning.levels._interior_point import ROUGH, Iterate
 from fairrec.planning.levels._penalties import Penalties
 from fairrec.planning.levels._polish import mended, polish
 from fairrec.planning.levels._relaxation import Levels
 from fairrec.planning.levels._repricing import prove_with_repricing
 from fairrec.planning.levels._rounding import to_assortments, without_noise
 from fairrec.planning.levels._search import Search
-from fairrec.planning.levels._solving import ROUGH, levels_around, rough_point, solved
+from fairrec.planning.levels._solving import GRID, levels_around, rough_point, solved
 from fairrec.planning.levels._system import System
 from fairrec.planning.lp.column_generation import tighten
 from fairrec.planning.lp.columns import Columns, Mixture
+from fairrec.planning.lp.feasibility import refute
 from fairrec.planning.lp.incumbent import Incumbent
 from fairrec.planning.lp.program import Prices, Program
 
@@ -52,7 +53,8 @@ def solve_by_levels(incumbent: Incumbent, tol: float) -> Columns:
         if finer.error > ROUGH:
             break
         point = finer
-    if program.counts_showings or incumbent.mixture is None:
+    open_gap = incumbent.gap > tol and not deadline.expired
+    if open_gap and (program.counts_showings or incumbent.mixture is None):
         polish(incumbent, _search_from(point, mixture), tol)
     return (incumbent.mixture or mixture).columns
 
@@ -90,6 +92,13 @@ def offer_quickly(incumbent: Incumbent) -> None:
     if not incumbent.offer(mixture):
         incumbent.offer(mended(_search_from(point, mixture), ROUGH, deadline))
     tighten(incumbent, _prices(point), ROUGH)
+
+
+def refute_by_levels(program: Program) -> None:
+    """Raise `InfeasibleError` if the relaxation fails, and its duals prove why."""
+    point = rough_point(program, Deadline(), 2 * GRID)
+    if point.error > ROUGH:
+        refute(program, _prices(point))
 
 
 def _first_point(incumbent: Incumbent) -> Iterate:

@@ -4,15 +4,13 @@ import numpy as np
 
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._bundles import Bundles, can_bundle
-from fairrec.planning.levels._interior_point import Iterate, interior_point
+from fairrec.planning.levels._interior_point import ROUGH, Iterate, interior_point
 from fairrec.planning.levels._relaxation import Levels
 from fairrec.planning.levels._system import System
 from fairrec.planning.lp.program import Program
 
 GRID = 16
 ACCURACY = 1e-9
-ROUGH = 1e-2
-"""Accurate enough to tell which levels are in use."""
 BUNDLES = 1_500
 LEADERS = 200
 
@@ -42,7 +40,8 @@ def solved(
         count = BUNDLES // 2 if near is None else BUNDLES
         system = System(levels, Bundles.of(program, _likely_exposure(program, near), count))
         point = interior_point(system, accuracy, deadline)
-        return Iterate(*system.unbundled(point.x, point.y), point.error)
+        if point.error <= ROUGH or deadline.expired:  # Or bundles left the rows too little room.
+            return Iterate(*system.unbundled(point.x, point.y), point.error)
     system = System(levels)
     if warm and near is not None and system.resembles(near.system):
         guess = system.carried(near.system, near.x, near.y)

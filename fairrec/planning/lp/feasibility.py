@@ -11,13 +11,16 @@ from fairrec.exceptions import InfeasibleError, SolverError
 from fairrec.planning.deadline import Deadline
 from fairrec.planning.levels._relaxation import Levels, Marginals
 from fairrec.planning.levels._rounding import to_assortments
-from fairrec.planning.lp.column_generation import best_columns, swapped
+from fairrec.planning.lp.column_generation import affordable_nodes, best_columns, swapped
 from fairrec.planning.lp.columns import Columns, Mixture
 from fairrec.planning.lp.glop import SETTINGS, Glop, Goal
-from fairrec.planning.lp.incumbent import TOLERANCE
+from fairrec.planning.lp.incumbent import TOLERANCE, is_feasible
 from fairrec.planning.lp.master import Master, MasterSolution
-from fairrec.planning.lp.program import BaseProgram, Program
+from fairrec.planning.lp.program import BaseProgram, Prices, Program
 from fairrec.planning.pricing._proof import MAX_NODES
+
+NEGLIGIBLE = 1e-9
+"""A total violation of the scaled rows that counts as none."""
 
 
 def check_floors(program: BaseProgram) -> None:
@@ -43,6 +46,22 @@ def feasible_start(program: Program) -> Mixture:
                 needed,
             )
     return mixture
+
+
+def refute(program: Program, prices: Prices) -> None:
+    """Raise `InfeasibleError` if these prices charge every list more than the rows can allow."""
+    blind = replace(program, revenues=np.zeros_like(program.revenues))
+    enough, nodes = -1.01 * prices.allowance, affordable_nodes(program)
+    if len(program.shares) > 1:
+        enough = -np.inf
+    least = -program.shares @ best_columns(blind, prices, enough, 0.0, nodes, Deadline())[1]
+    if least - prices.allowance > 1e-6 * sum(abs(own).sum() for own in prices.multipliers):
+        delta = "delta and " * program.has_item_band
+        raise InfeasibleError(
+            f"no distribution over assortments of at most {program.k} items meets "
+            f"{delta}{_obstacles(program)}"
+            + overbooked(program.families, program.k, program.min_size)
+        )
 
 
 def rounded_up(delta: float) -> float:
@@ -118,8 +137,12 @@ def _by_marginals(program: Program) -> Mixture | None:
 def _by_columns(program: Program) -> Mixture | None:
     blind = replace(program, revenues=np.zeros_like(program.revenues))
     others = replace(blind, families=blind.families[program.has_item_band :])
-    solution = _to_optimum(Master(others, Goal.FEASIBILITY), covering(program))
-    if solution.value < -1e-9:
+    master = Master(others, Goal.FEASIBILITY)
+    solution = _to_optimum(master, covering(program))
+    hidden = solution.value >= -NEGLIGIBLE and not is_feasible(others, solution.mixture)
+    if hidden and master.unshrink():
+        solution = _to_optimum(master, covering(program))
+    if solution.value < -NEGLIGIBLE:
         return None
     if program.has_item_band:
         start = Columns.joined([solution.mixture.columns, covering(program)])
@@ -151,7 +174,8 @@ def _to_optimum(master: Master, start: Columns) -> MasterSolution:
         enough = float(solution.thresholds.min()) + 1e-10
         found, bounds = best_columns(program, solution.prices, enough, 1e-10, MAX_NODES, deadline)
         if not master.add(solution.improving(found)):
-            if program.shares @ (bounds - solution.thresholds) > -solution.value / 2:
+            doubt = program.shares @ (bounds - solution.thresholds)
+            if NEGLIGIBLE < -solution.value < 2 * doubt:
                 raise SolverError("it could not be proven whether the constraints can all hold")
             return solution
 

@@ -29,8 +29,23 @@ class MasterSolution:
 
 class Master:
     def __init__(self, program: Program, goal: Goal = Goal.REVENUE) -> None:
-        self.program = program
-        self._shrink = [shrink_factors(rows) for rows in program.families]
+        self.program, self._goal = program, goal
+        self._build([shrink_factors(rows) for rows in program.families])
+
+    def unshrink(self) -> bool:
+        """Start again on rows at their full scale; return False if they already are.
+
+        Shrinking can hide the floor of a unit of next to no quality under GLOP's tolerance.
+        """
+        if all((factors == 1).all() for factors in self._shrink):
+            return False
+        columns = self._columns
+        self._build([np.ones(len(rows)) for rows in self.program.families])
+        self.add(columns)
+        return True
+
+    def _build(self, shrink: list[np.ndarray]) -> None:
+        program, goal, self._shrink = self.program, self._goal, shrink
         self._lp = Glop(program, goal, self._shrink)
         self._mass_rows = [self._lp.solver.Constraint(1, 1) for _ in program.markets]
         self._columns = program.nothing()[:0]
@@ -86,6 +101,8 @@ class Master:
                     return solution
             if deadline.expired:
                 return None
+        if self.unshrink():
+            return self.solve(deadline, accept)
         raise SolverError(
             "GLOP found no answer that passes verification; weights, qualities or revenues that "
             "span fewer orders of magnitude would help"
