@@ -45,8 +45,8 @@ class Census:
             np.concatenate(traffic) / total,
             np.concatenate(candidates),
             np.concatenate(longest),
-            sum(reach) / total,
-            sum(chosen) / total,
+            np.sum(reach, axis=0) / total,
+            np.sum(chosen, axis=0) / total,
             np.max(most, axis=0),
         )
         if len(short := np.flatnonzero(census.longest < rules.min_size)):

@@ -46,8 +46,9 @@ class Descent:
         pricing = program.pricing(prices, best.slack)
         start = Start(pricing, program.total_traffic, parts, self._penalty.item_rows, census.reach)
         self._states, results = program.shards.advance(start)
-        self._totals, bound = map(sum, zip(*results, strict=True))
-        best.prove(prices.allowance + bound, prices)
+        totals, bounds = zip(*results, strict=True)
+        self._totals: np.ndarray = np.sum(totals, axis=0)
+        best.prove(prices.allowance + sum(bounds), prices)
         self._worth = (best.bound if best.bound > 0 else 1.0) / self._attention
         # An item goes first to those who like it best, so its mean over all users is too low.
         self._chance = np.sqrt(census.usual_chance * census.most_chosen)
@@ -144,7 +145,7 @@ class Descent:
         pricing = program.pricing(program.no_prices(), best.slack)
         step = Pass(pricing, penalty.rows(self._totals), int(self._random.integers(2**63)))
         self._states, totals = program.shards.advance(step, self._states)
-        self._totals = sum(totals)
+        self._totals = np.sum(totals, axis=0)
         penalty.learn(self._totals, LEARNING_RATE)
 
     def _tune(self) -> None:

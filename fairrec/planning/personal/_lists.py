@@ -182,7 +182,8 @@ def _move_one(user: PricedUser, chosen: np.ndarray, offers: np.ndarray) -> bool:
     totals = sums(user, chosen)
     best = totals[1] / (1 + totals[0]) + totals[2]
     best += 1e-13 * abs(best)
-    into, entering, vacated, filler = -1, -1, -1, -1
+    into, entering, vacated = -1, -1, -1
+    filler: int | np.int32 = -1
     for offer in offers:
         peers, known = 0, offer < 0
         for slot in range(size):

@@ -64,9 +64,10 @@ class _Limits:
 
     def outcomes(self, totals: np.ndarray) -> np.ndarray:
         size = self.fixed.shape[1]
-        return sum(
+        parts = [
             np.bincount(unit, a * totals[1] + b * totals[0], size) for unit, a, b in self.terms
-        )
+        ]
+        return np.sum(parts, axis=0)
 
     def pulls(self, outcomes: np.ndarray, stiffness: float, margin: float) -> np.ndarray:
         """Return both sides' multipliers before they are cut at 0, at the level that suits best."""

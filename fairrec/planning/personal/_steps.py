@@ -64,8 +64,7 @@ class Pass:
     def __call__(self, users: Users, state: ShardState) -> tuple[ShardState, np.ndarray]:
         pricing, random = self.pricing, np.random.default_rng(self.seed)
         mixes = Mixes(*map(np.array, state.mixes))
-        arrays = map(np.array, self.penalty[:-1])
-        penalty = PenaltyRows(*arrays, self.penalty.counts_choices)
+        penalty = PenaltyRows._make([*map(np.array, self.penalty[:-1]), self.penalty[-1]])
         revenues, groups = np.array(pricing.revenues), np.array(pricing.groups)
         size = np.diff(users.starts).max(initial=0)
         user = PricedUser.empty(size, pricing.rules, None if penalty.counts_choices else revenues)
