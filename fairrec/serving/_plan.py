@@ -95,11 +95,11 @@ class ServedPlan:
             name: np.bincount(item, traffic * joined.numbers[name])
             for name in (*_OVER_TRAFFIC, "weight")
         }
-        totals["weight"] /= np.bincount(item, traffic)
+        weights = totals["weight"] / np.bincount(item, traffic)
         whole = joined.take(first)
         return replace(
             whole,
-            numbers=whole.numbers | totals,
+            numbers=whole.numbers | totals | {"weight": weights},
             asked=max((plan.asked for plan in plans), key=lambda rules: rules.k),
             is_full=all(plan.is_full for plan in plans),
         ).take(np.argsort(first))

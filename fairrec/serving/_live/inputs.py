@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from fairrec._core.ids import as_list, id_list, id_text, is_missing, plain_id
 from fairrec._core.types import Json
 from fairrec.exceptions import LogError
 from fairrec.serving.requests import NamedColumns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ITEM_RANGES = {
     "weight": (1e-50, 1e50),
@@ -32,7 +35,7 @@ def read_scores(
     if isinstance(scores, Mapping):
         ids, values = scores, list(scores.values())
     elif hasattr(scores, "reindex") and getattr(scores, "ndim", 1) == 1:
-        ids, values = as_list(cast(Any, scores).index), scores
+        ids, values = as_list(cast("pd.Series", scores).index), scores
     elif candidates is not None:
         ids, values = candidates, scores
     else:

@@ -1,6 +1,6 @@
 """What a controller's items and groups got, against what they were due."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,7 +81,7 @@ def report_on(ledgers: Mapping[str, Ledger], short_lists: int) -> LiveReport:
     return LiveReport(requests, short_lists, worst, list(dict.fromkeys(flagged)), table)
 
 
-def _rule_columns(account: str, rule: LiveRule) -> Iterator[list[object]]:
+def _rule_columns(account: str, rule: LiveRule) -> Iterator[Sequence[object]]:
     n, floor, cap = len(rule.labels), rule.sides.get("floor"), rule.sides.get("cap")
     yield from ([account or None] * n, [rule.rows.setting] * n, rule.labels, rule.realised.tolist())
     due = np.zeros(n) if floor is None else np.maximum(floor.due, 0)

@@ -54,8 +54,9 @@ class LiveRule:
         self.realised, self.reachable = np.zeros(len(rows)), np.zeros(len(rows))
 
         planned = self._showings(baseline.exposure, baseline.market_share)
+        floors: np.ndarray | float
         lower, upper, floors, caps = rows.lower / showing, rows.upper / showing, 0.0, 0.0
-        has_floor, has_cap = rows.lower.any(), (rows.upper < 1).any()
+        has_floor, has_cap = bool(rows.lower.any()), bool((rows.upper < 1).any())
         self.level, self._slot_value = 0.0, baseline.slot_value
         self._meter = np.zeros(len(rows))
         """What a showing of each unit adds to the level."""
