@@ -28,7 +28,7 @@ from fairrec.serving import Controller
 from pipelines.personalized_study import movielens
 
 K, FLOOR, DELTA, REQUESTS, EXCLUSIONS, N_GROUPS = 10, 0.5, 0.04, 20_000, 30, 20
-SWITCH = "a switch halfway"
+SWITCH, SWITCH_BACK = "heavy users, then light", "light users, then heavy"
 RULES: dict[str, dict[str, float | None]] = {
     "floor": {"fair_share": FLOOR},
     "δ": {"delta": DELTA},
@@ -73,6 +73,7 @@ class Shop:
             "light users": Traffic(light, none),
             SWITCH: Traffic(np.r_[heavy[::2], light[1::2]], none),
             f"{exclusions} exclusions": Traffic(anyone, np.array(excluded)),
+            SWITCH_BACK: Traffic(np.r_[light[1::2], heavy[::2]], none),
         }
 
     def serve(self, live: Controller, traffic: Traffic) -> np.ndarray:
@@ -144,7 +145,7 @@ def traffic_rows(log: pd.DataFrame, rules: tuple[str, ...] = tuple(RULES)) -> It
             revenue, work = 100 * shop.revenue(shown, traffic.users), f"{work}: revenue"
             part = revenue / shop.bound(traffic.users)
             yield Row(work, part, "% of the bound in hindsight", at_least=98)
-            if mix == SWITCH:
+            if mix in (SWITCH, SWITCH_BACK):
                 part = revenue / shop.bound_by_halves(traffic.users)
                 yield Row(work, part, "% of the bound with the rule kept in each half", at_least=98)
         if rule == "floor":

@@ -62,7 +62,7 @@ def run(yardstick: float) -> Iterator[Row]:
 def _large_file(folder: str, yardstick: float) -> Iterator[Row]:
     """Save and open a plan for a million users, made of copies of a plan for a thousand."""
     base = FairAssortmentPolicy(10, min_size=10, fair_share=0.5, quality="uniform")
-    policy = PersonalizedPolicy(base, n_candidates=100).fit(simulate_tastes(1_000, 300).log)
+    policy = PersonalizedPolicy(base).fit(simulate_tastes(1_000, 115).log)  # 100 unseen items.
     body, copies = policy._body(), USERS // 1_000
     arrays = {name: np.concatenate([array] * copies) for name, array in body["arrays"].items()}
     for name in ("list_starts", "candidate_starts", "seen_starts"):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.live import Shop
+from benchmarks.live import SWITCH, Shop
 from fairrec.datasets import simulate_tastes
 from tests.serving.live_support import (
     GROUPS,
@@ -107,7 +107,7 @@ def test_an_item_that_was_away_for_long_does_not_flood_the_page():
     assert row["owed"] == pytest.approx(25 * np.cbrt(0.5 * K / N))  # The manual's bound.
     assert row["owed"] + row["forgiven"] == pytest.approx(row["due"])
     back = sum(gone in items for items in live.predict([None] * 240))
-    assert 20 <= back <= 20 + 16  # Its floor, and the little that was still owed.
+    assert 20 <= back <= 20 + 18  # Its floor, its lead, and the little that was still owed.
 
 
 def test_floors_that_compete_for_too_few_slots_are_named():
@@ -145,4 +145,4 @@ def test_any_mix_of_users_keeps_the_floor_near_the_bound_in_hindsight(shop, mix)
 
 @pytest.mark.slow
 def test_two_workers_keep_the_floor_though_one_resumes_from_an_old_state(shop):
-    assert shop.worst_share(shop.two_workers(shop.mixes(8000, 0)["a switch halfway"])) >= 0.48
+    assert shop.worst_share(shop.two_workers(shop.mixes(8000, 0)[SWITCH])) >= 0.48

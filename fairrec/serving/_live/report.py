@@ -90,6 +90,6 @@ def _rule_columns(account: str, rule: LiveRule) -> Iterator[Sequence[object]]:
     if floor is None:
         yield from ([0.0] * n, [0.0] * n, [False] * n)
         return
-    yield from (np.maximum(floor.debt, 0).tolist(), floor.forgiven.tolist())
+    yield from (np.maximum(floor.debt - floor.lead, 0).tolist(), floor.forgiven.tolist())
     # Either it was too seldom a candidate, or no price would make room for it.
     yield ((due - rule.reachable > floor.allowance) | floor.at_ceiling).tolist()

@@ -13,6 +13,9 @@ from fairrec.exceptions import ParameterError
 from fairrec.serving._live.side import Side
 
 _SMOOTHING = 0.1
+# A unit lags its floor by a few showings, and the lags of separate workers add up. A lead offsets
+# that, but only below a floor that leaves room for everyone to be ahead.
+_LEAD, _ROOMY_FLOOR = 1.5, 0.9
 
 
 class Stretch(NamedTuple):
@@ -73,7 +76,8 @@ class LiveRule:
         common = self.level, max(planned.mean() / 4, 1e-9), prices, *baseline[-2:]
         self.sides: dict[str, Side] = {}
         if has_floor:
-            self.sides["floor"] = Side(1, lower, floors * self._size, *common)
+            roomy = rows.shares is not None and np.max(floors) <= _ROOMY_FLOOR
+            self.sides["floor"] = Side(1, lower, floors * self._size, *common, _LEAD * roomy)
         if has_cap:
             self.sides["cap"] = Side(-1, upper, caps * self._size, *common)
         self.charge = self._charge()

@@ -28,6 +28,7 @@ class Side:
         planned_prices: np.ndarray,
         slot_value: float,
         highest_price: float,
+        lead: float = 0.0,
     ) -> None:
         self.sign, self.fixed, self.per_level = sign, fixed, per_level
         self.set_level(level)
@@ -38,10 +39,12 @@ class Side:
         self.gain = slot_value / self._patience
         self.reserve = np.maximum(sign * planned_prices, 0) / self.gain
         self._ceiling = 2 * self.reserve + highest_price / self.gain
-        self.pressure = self.reserve.copy()
+        self.lead = lead
+        """The debt that every unit starts with, so that it runs ahead of what is due."""
+        self.pressure = self.reserve + lead
         self.allowance = np.maximum(self._patience / 2, 2.0)
         """How far a debt may grow while nothing can be done about it."""
-        self.most_debt = self.allowance.copy()
+        self.most_debt = self.allowance + lead
         self.due, self.forgiven = np.zeros(len(fixed)), np.zeros(len(fixed))
 
     @property
