@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from fairrec.logs.notes import held_warnings
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.times import Window
 
-StandardLog = pd.DataFrame | SpreadLog
+StandardLog: TypeAlias = pd.DataFrame | SpreadLog
 
 
 @dataclass(frozen=True, eq=False)

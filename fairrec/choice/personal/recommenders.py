@@ -26,8 +26,6 @@ class Recommender(Protocol):
     are worth, and one on all of them.
     """
 
-    __module__ = "fairrec.choice"
-
     def fit(self, choices: csr_matrix) -> object:
         """Learn from users × items, with 1 for a like, a click or a purchase."""
 

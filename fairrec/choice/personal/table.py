@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -138,7 +138,7 @@ def open_scores(scores: Scores) -> ScoreTable:
             ".reset_index(name='score')."
         )
     if is_spread(scores):
-        blocks, contents = _on_cluster(scores)
+        blocks, contents = _on_cluster(cast(DaskFrame, scores))
     else:
         block, own = _packed(scores, 0)
         blocks, contents = UserBlocks(block), [own]
@@ -166,7 +166,7 @@ def _on_cluster(table: DaskFrame) -> tuple[UserBlocks, list[Contents]]:
     return blocks, contents
 
 
-def _packed_parts(frames: list[object]) -> tuple[UserBlocks, list[Contents]]:
+def _packed_parts(frames: Sequence[object]) -> tuple[UserBlocks, list[Contents]]:
     calls = [task(attempt, frame, _packed, number) for number, frame in enumerate(frames)]
     packed = Remote(calls).kept()
     told = packed.collect(without_value)

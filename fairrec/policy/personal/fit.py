@@ -162,7 +162,7 @@ def _compare(
             warn_caller(notes[-1], DataWarning)
     if len(history.users):
         known = Ids(history.users).join(table.users, ours="the log's users", theirs=_TABLE)
-        if unscored := len(history.users) - np.count_nonzero(known >= 0):
+        if unscored := len(history.users) - int(np.count_nonzero(known >= 0)):
             notes.append(
                 f"The table has no scores for {counted(unscored, 'user')} of the log, who get the "
                 "lists for everyone, seen items included."

@@ -89,7 +89,7 @@ def user_traffic(
             raise ParameterError("traffic='log' needs a log with user ids")
     else:
         amounts = np.ones(len(users))
-    if idle := np.count_nonzero(amounts == 0):
+    if idle := int(np.count_nonzero(amounts == 0)):
         notes.append(f"The lists of {counted(idle, 'user')} with no traffic count for no item.")
     amounts = amounts / amounts.max()
     return amounts / amounts.sum()

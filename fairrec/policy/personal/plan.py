@@ -119,14 +119,14 @@ class PersonalizedPlan(FittedPlan):
     def from_body(cls, body: Json, settings: Settings) -> Self:
         everyone, users = Plan.from_record(body["policy"], settings), UserPlans(**body["arrays"])
         saved, where, n = body["personal"], "personal.", len(everyone.candidates)
-        shares = {name: np.array(column(saved, where, name, CHANCE, n), float) for name in _SHARES}
+        read = {name: field(saved, where, name, AMOUNT) for name in _NUMBERS}
+        read |= {name: np.array(column(saved, where, name, CHANCE, n), float) for name in _SHARES}
         figures = Figures(
             prices=np.array(saved["price"], float),
             unit_prices=unit_prices_from({**body["policy"], "result": saved}),
             delta_max=field(saved, where, "delta_max", AMOUNT.or_null()),
             n_lists=len(users.lists),
-            **shares,
-            **{name: field(saved, where, name, AMOUNT) for name in _NUMBERS},
+            **read,
         )
         origin = Origin(
             PersonalOptions.from_saved(field(saved, where, "params", OBJECT), f"{where}params."),
