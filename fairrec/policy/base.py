@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import ClassVar, Generic, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ from fairrec.serving import Controller
 from fairrec.serving.base import BaseSampler, ListServer
 from fairrec.serving.format import name_of, read_document, write_document
 from fairrec.serving.load import sampler_of
+
+if TYPE_CHECKING:
+    from fairrec.choice import ChoiceModel
 
 PlanType = TypeVar("PlanType", bound=FittedPlan, covariant=True)
 
@@ -199,6 +202,15 @@ class Policy(BaseEstimator, ListServer, Generic[PlanType]):
         self.fingerprint_ = plan.candidates.fingerprint
         self._seconds = 0.0
         self._plan: PlanType = plan
+
+    def _show_inputs(self, plan: FittedPlan, model: "ChoiceModel | None") -> None:
+        """Set the attributes of a kind that has one choice model for all its traffic."""
+        candidates = plan.candidates
+        self.weights_ = pd.Series(candidates.weights, candidates.ids, name="weight", copy=True)
+        self.quality_ = pd.Series(candidates.quality, candidates.ids, name="quality", copy=True)
+        self.revenues_ = pd.Series(candidates.revenues, candidates.ids, name="revenue", copy=True)
+        self.delta_max_ = plan.figures.delta_max
+        self.choice_model_ = model
 
     @classmethod
     def _plan_from(cls, body: Json) -> PlanType:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Self
 
-import pandas as pd
-
 from fairrec._core.estimators import refuse_y, timed
 from fairrec._core.seeds import Seed
 from fairrec.exceptions import ParameterError
@@ -165,7 +163,7 @@ class FairAssortmentPolicy(Keywords, Policy[Plan], kind="single", plan=Plan):
             yield self._around(plan)._install(plan, plan.settings.random_state, self.choice_model_)
 
     def _install(self, plan: Plan, random_state: Seed, model: "ChoiceModel | None" = None) -> Self:
-        candidates, solution, ids = plan.candidates, plan.solution, plan.candidates.ids.tolist()
+        solution, ids = plan.solution, plan.candidates.ids.tolist()
         self._sampler = Sampler(
             ids,
             solution.assortments,
@@ -176,11 +174,7 @@ class FairAssortmentPolicy(Keywords, Policy[Plan], kind="single", plan=Plan):
         )
         self.assortments_ = [[ids[i] for i in items] for items in solution.assortments]
         self.probabilities_ = solution.probabilities.copy()
-        self.weights_ = pd.Series(candidates.weights, candidates.ids, name="weight", copy=True)
-        self.quality_ = pd.Series(candidates.quality, candidates.ids, name="quality", copy=True)
-        self.revenues_ = pd.Series(candidates.revenues, candidates.ids, name="revenue", copy=True)
-        self.delta_max_ = plan.figures.delta_max
-        self.choice_model_ = model
+        self._show_inputs(plan, model)
         return super()._install(plan, random_state)
 
 

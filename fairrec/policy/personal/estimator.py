@@ -220,13 +220,8 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
     def _install(
         self, plan: PersonalizedPlan, random_state: Seed, model: "ChoiceModel | None" = None
     ) -> Self:
-        candidates = plan.candidates
         self._sampler = sampler_of(plan.body(plan.settings.saved()), random_state)
-        self.weights_ = pd.Series(candidates.weights, candidates.ids, name="weight", copy=True)
-        self.quality_ = pd.Series(candidates.quality, candidates.ids, name="quality", copy=True)
-        self.revenues_ = pd.Series(candidates.revenues, candidates.ids, name="revenue", copy=True)
-        self.delta_max_ = plan.figures.delta_max
-        self.choice_model_ = model
+        self._show_inputs(plan, model)
         return super()._install(plan, random_state)
 
 
