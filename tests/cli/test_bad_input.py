@@ -127,7 +127,7 @@ def test_a_senseless_command(arguments, cause):
     ("spoil", "cause"),
     [
         (lambda text: text[: len(text) // 2], "truncated"),
-        (lambda text: text.replace('"version":1', '"version":2'), "newer release"),
+        (lambda text: text.replace('"version":1', '"version":99'), "newer release"),
     ],
 )
 def test_a_truncated_or_newer_policy(command, spoil, cause):
