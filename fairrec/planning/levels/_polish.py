@@ -24,19 +24,22 @@ def polish(incumbent: Incumbent, search: Search, tol: float) -> None:
     """Search until the gap is within ``tol`` or stops falling, or time runs out."""
     program, deadline = incumbent.program, incumbent.deadline
     expected, gaps, failures = search.load(), [], 0
+    best, least, trust = incumbent.prices, incumbent.bound, 0.5
     while incumbent.gap > tol and not deadline.expired and failures < 2:
         started = deadline.elapsed
         # A list may be K swaps from the best one, so a swap counts if it gains a K-th of the gap.
         prices = search.sweep(SWEEPS, 0.8 * tol * abs(expected) / program.k, deadline)
         if deadline.expired:
             return
-        if incumbent.prices is not None and incumbent.bound < (1 + 4 * tol) * expected:
-            prices = prices.blended(incumbent.prices, 0.5)  # Their errors tend to cancel.
+        if best is not None and least < (1 + 4 * tol) * expected:
+            prices = prices.blended(best, trust)  # Their errors tend to cancel.
         search.add(found := tighten(incumbent, prices, tol))
         expected = search.load()
         incumbent.rounds += 1
         # No proof from these prices can come out below what their best lists earn.
-        hoped = min(incumbent.bound, prices.allowance + _earned(program, found, prices))
+        earned = prices.allowance + _earned(program, found, prices)
+        best, least, trust = (prices, earned, 0.5) if earned < least else (best, least, 0.75)
+        hoped = min(incumbent.bound, earned)
         gaps.append(1 - expected / hoped if hoped > 0 else 0.0)
         stalled = len(gaps) > PATIENCE and min(gaps) >= min(gaps[:-PATIENCE]) - tol / 10
         last = stalled or deadline.remaining < 3 * (deadline.elapsed - started)
