@@ -139,7 +139,9 @@ def clean_ids(column: pd.Series, name: str) -> pd.Series:
     labels = _series([_one_id(value, name) for value in distinct])
     if labels.dtype.kind in "iu" and (codes < 0).any():
         labels = labels.convert_dtypes()
-    return pd.Series(labels.array.take(codes, allow_fill=True), column.index, name=column.name)
+    # Left to infer the type, pandas 2 overflows on an integer too large for a float.
+    cells = labels.array.take(codes, allow_fill=True)
+    return pd.Series(cells, column.index, dtype=labels.dtype, name=column.name)
 
 
 def _is_solid(column: pd.Series) -> bool:
