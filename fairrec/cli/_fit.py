@@ -41,7 +41,7 @@ def command(log: Path | None, out: Path, previous: Path | None, **options: objec
     check_document_output(out, ".json", *inputs)
     policy = fitted(log, options, previous)
     name = inputs[0].resolve().name
-    deliver(policy, out, options, f"{name} by {options['by']}" if options["by"] else name)
+    deliver(policy, out, options, name)
 
 
 def fitted(log: Path | None, options: _options.Options, previous: Path | None) -> "AnyPolicy":

@@ -70,16 +70,14 @@ def command(
 
 
 def _check_segment(sampler: "BaseSampler", path: Path, segment: str | None) -> None:
-    from fairrec.serving import SegmentedSampler
-
-    if not isinstance(sampler, SegmentedSampler):
+    if sampler.by is None:
         if segment is not None:
             raise click.UsageError(
                 f"{path} holds a single policy, with no segments, so --segment does not apply."
             )
     elif segment is None:
         tell(f"Serving the pooled policy. To pick a {sampler.by}, use --segment.")
-    elif segment not in sampler:
+    elif not sampler._has_segment(segment):
         tell(f"Warning: {sampler.by} {segment!r} has no policy of its own; the pooled one serves.")
 
 

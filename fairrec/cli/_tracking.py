@@ -48,12 +48,11 @@ def run_arguments(options: Options) -> Options:
 
 def policy_run_name(source: str, plan: "FittedPlan") -> str:
     """Name a run for its source, and for each main setting that is not the default."""
-    params = plan.saved_params()
-    outcome = params["outcome"]
-    settings = [f"k={params['k']}", plan.rule_name()]
+    outcome = plan.settings.outcome
+    settings = [f"k={plan.settings.lists.k}", plan.rule_name()]
     settings.append(f"outcome={outcome if isinstance(outcome, str) else 'mix'}")
-    whose = ["personalised"] if len(plan.user_ids) else []
-    return " ".join([source, *whose, *(each for each in settings if each not in _DEFAULTS)])
+    changed = [each for each in settings if each not in _DEFAULTS]
+    return " ".join([source, *plan.name_words(), *changed])
 
 
 def tell_of_user_ids(plan: "FittedPlan") -> None:

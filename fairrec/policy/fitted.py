@@ -205,6 +205,10 @@ class FittedPlan(ABC):
         """Return the keywords of the fit and the kind's own settings, as JSON values."""
         return self.settings.saved() | self.own_params()
 
+    def name_words(self) -> list[str]:
+        """Return what tells this kind from the others in the name of a run."""
+        return []
+
     def rule_name(self) -> str:
         """Return the constraints in force in short, as in "fair_share=0.5 group_delta=0.1"."""
 

@@ -197,6 +197,9 @@ class BaseSampler(ListServer):
     @abstractmethod
     def _items(self, segment: object) -> ItemIndex: ...
 
+    def _has_segment(self, segment: object) -> bool:
+        return False
+
     def _has_account(self, account: str) -> bool:
         return not account
 

@@ -103,6 +103,9 @@ class SegmentedSampler(BaseSampler):
     def _items(self, segment: object) -> ItemIndex:
         return self._samplers.get(self._text(segment), self._pooled)._items(None)
 
+    def _has_segment(self, segment: object) -> bool:
+        return segment in self
+
     def _has_account(self, account: str) -> bool:
         return not account or (self._overall_shares is None and account in self._samplers)
 

@@ -132,5 +132,4 @@ def _views(plan: FittedPlan, items: pd.DataFrame) -> dict[str, str | bytes]:
 
 
 def _name(plan: FittedPlan) -> str:
-    whose = " personalised" if len(plan.user_ids) else f" by {plan.by}" if plan.by else ""
-    return f"k={plan.saved_params()['k']} {plan.rule_name()}{whose}"
+    return " ".join([f"k={plan.settings.lists.k}", plan.rule_name(), *plan.name_words()])

@@ -12,7 +12,7 @@ from fairrec.planning.oracles import _half
 from fairrec.planning.oracles._intervals import inner_discount, well_behaving_edges
 from fairrec.planning.oracles._knapsack import Items, Walk, positions, rank_eligible, take_walk
 from fairrec.planning.oracles._limits import check_covered, check_work
-from fairrec.planning.oracles._rescaled import Table, offer_lightest
+from fairrec.planning.oracles._rescaled import ProfitTable, offer_lightest
 from fairrec.planning.oracles.protocol import PricingProblem, Scope
 
 
@@ -47,7 +47,7 @@ class FptasOracle:
         walk, edges = Walk.of(items), well_behaving_edges(items)
         chosen = np.zeros(len(items.weights), np.bool_)
         best = _half.round_profiles(items, walk, edges, chosen)
-        _search(items, walk, Table.of(items, float(self.epsilon)), edges, best, chosen)
+        _search(items, walk, ProfitTable.of(items, float(self.epsilon)), edges, best, chosen)
         return positions(chosen)
 
     def _check_scope(self, scope: Scope, alone: bool = False) -> None:
@@ -61,7 +61,7 @@ class FptasOracle:
 
 @kernel
 def _search(
-    items: Items, walk: Walk, table: Table, edges: np.ndarray, best: float, chosen: np.ndarray
+    items: Items, walk: Walk, table: ProfitTable, edges: np.ndarray, best: float, chosen: np.ndarray
 ) -> float:
     """Run the modified ½-approximation, and solve each piece that it makes."""
     for interval in range(len(edges) - 1):
@@ -91,7 +91,7 @@ def _search(
 def _solve_piece(
     items: Items,
     walk: Walk,
-    table: Table,
+    table: ProfitTable,
     count: int,
     step: int,
     piece: tuple[float, float],
@@ -139,7 +139,7 @@ def _level(
 
 @kernel
 def _next_turn(
-    items: Items, item: int, half_set: tuple[float, float], table: Table, place: int
+    items: Items, item: int, half_set: tuple[float, float], table: ProfitTable, place: int
 ) -> float:
     """Return the capacity at which a level, being monotone, next moves toward its final one."""
     level, final = table.levels[place], table.final_levels[place]

@@ -9,7 +9,7 @@ from fairrec._core.jit import kernel
 from fairrec.planning.oracles._knapsack import Items
 
 
-class Table(NamedTuple):
+class ProfitTable(NamedTuple):
     """Working memory. Cell [κ, χ] is the lightest set of κ items whose levels add up to χ."""
 
     scale: float
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     """Whether each eligible item, in its turn, made the cell lighter."""
 
     @classmethod
-    def of(cls, items: Items, epsilon: float) -> "Table":
+    def of(cls, items: Items, epsilon: float) -> "ProfitTable":
         n, k = len(items.weights), items.k
         shape = (k + 1, math.ceil(2 * k / epsilon + k) + 1)
         levels, final_levels = np.empty((2, n), np.intp)
@@ -38,7 +38,7 @@ class Table(NamedTuple):
 @kernel
 def offer_lightest(
     items: Items,
-    table: Table,
+    table: ProfitTable,
     eligible: np.ndarray,
     capacity: float,
     best: float,

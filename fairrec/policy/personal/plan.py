@@ -36,6 +36,9 @@ class PersonalizedPlan(FittedPlan):
     def user_ids(self) -> pd.Index:
         return pd.Index(self.users.ids, name="user_id")
 
+    def name_words(self) -> list[str]:
+        return ["personalised"]
+
     def headline(self) -> str:
         users = counted(len(self.users.traffic), "user")
         return f"lists of {self.lists.sizes()} for {users}, from {candidate_count(self.candidates)}"

@@ -138,6 +138,9 @@ class SegmentedPlan(FittedPlan):
         segments = counted(len(self.plans), "segment")
         return f"{segments} by {self.by}, {items}; lists of {self.lists.sizes()}"
 
+    def name_words(self) -> list[str]:
+        return [f"by {self.by}"]
+
     def scope(self) -> str:
         return "across all traffic" if self.keeps_constraints else "within each segment"
 
