@@ -33,7 +33,7 @@ def polish(incumbent: Incumbent, search: Search, tol: float) -> None:
             return
         if best is not None and least < (1 + 4 * tol) * expected:
             prices = prices.blended(best, trust)  # Their errors tend to cancel.
-        search.add(found := tighten(incumbent, prices, tol))
+        search.add(found := tighten(incumbent, prices, tol, affordable_nodes(program)))
         expected = search.load()
         incumbent.rounds += 1
         # No proof from these prices can come out below what their best lists earn.
