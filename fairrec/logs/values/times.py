@@ -30,6 +30,7 @@ _LAST_MOMENTS = (
     *(253402300799, 253402300799000, 253402300799999, 253402214400, 253402214400000),
     *(10**digits - 1 for digits in (8, 10, 13, 14)),
 )
+_LAST_DAYS = ("2038-01-19", "2100-01-01", "2106-02-07")
 # Dates without separators, and the numbers that each can be. Read as epochs, these numbers would
 # be before 1983 or after 2031, where no log is.
 _DIGITS = (
@@ -79,6 +80,10 @@ def _placeholders(moments: np.ndarray) -> np.ndarray:
         odd &= (moments[~odd] > np.datetime64("1973-01-01")).any()
     # Dates such as 2038-01-19 and 2099-12-31 mean "never" only if the log ends long before them.
     future = moments >= np.datetime64("2037-01-01")
+    if future.any():
+        # Any other late date may be a typo, of which the half-life's own check warns.
+        days = np.datetime_as_string(moments[future], "D")
+        future[future] = np.char.endswith(days, "12-31") | np.isin(days, _LAST_DAYS)
     if future.any() and len(others := moments[~future & ~odd & ~np.isnat(moments)]) > future.sum():
         odd |= future & (moments[future].min() - others.max() > np.timedelta64(5 * 365, "D"))
     return odd
