@@ -19,7 +19,8 @@ class InfeasibleError(FairrecError):
     Attributes
     ----------
     smallest_delta : float or None
-        The smallest δ at which they can all hold; None if no δ helps.
+        The smallest δ at which they can all hold; None if no δ helps. It is not sought past 2,000
+        items under rules that count both showings and choices.
     largest_fair_share : float or None
         The largest floor at which they can; None if there is no floor, or no lower one helps. The
         message says whether it is ``fair_share`` or ``group_fair_share``.
