@@ -28,7 +28,6 @@ from fairrec.exceptions import LogError
         (memoryview(b"ab"), "ab"),
         (uuid.UUID(int=5), "00000000-0000-0000-0000-000000000005"),
     ],
-    ids=repr,
 )
 def test_a_kept_id_has_the_text_of_the_value_that_it_came_from(value, kept):
     assert (plain_id(value, "id"), type(plain_id(value, "id"))) == (kept, type(kept))

@@ -6,7 +6,7 @@ import pytest
 from fairrec.planning.oracles import FptasOracle, GreedyOracle, GridOracle, HalfOracle, _fptas
 from fairrec.planning.oracles._intervals import well_behaving_edges
 from fairrec.planning.oracles._knapsack import Items, Walk, rank_eligible, take_walk
-from fairrec.planning.oracles._rescaled import Table, offer_lightest
+from fairrec.planning.oracles._rescaled import ProfitTable, offer_lightest
 from tests.planning.oracles import reference
 from tests.planning.oracles.instances import all_assortments, best_value, random_pricing
 
@@ -91,7 +91,7 @@ def test_the_fptas_rescales_by_a_half_approximation_on_every_part(monkeypatch):
     for pricing in instances(45, n=6):
         parts.clear()
         items = Items.of(pricing)
-        memory = Walk.of(items), Table.of(items, epsilon)
+        memory = Walk.of(items), ProfitTable.of(items, epsilon)
         _fptas._search.py_func(items, *memory, well_behaving_edges(items), -np.inf, None)
         for start, stop, (earning, cost), eligible, levels in parts:
             if stop - start < 1e-6:
@@ -109,7 +109,7 @@ def test_the_fptas_rescales_by_a_half_approximation_on_every_part(monkeypatch):
 def test_the_dynamic_programme_offers_the_lightest_set_of_each_size_and_level():
     for seed, pricing in enumerate(instances(100, n=7)):
         items, random = Items.of(pricing), np.random.default_rng(seed)
-        table, capacity = Table.of(items, 0.5), random.uniform(1, 5)
+        table, capacity = ProfitTable.of(items, 0.5), random.uniform(1, 5)
         table.levels[:] = random.integers(1, 5, 7)
         lightest = {}
         for shown in sorted(all_assortments(7, pricing.k), key=lambda x: x @ pricing.weights):
