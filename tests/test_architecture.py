@@ -22,6 +22,7 @@ def test_no_modules_import_one_another_in_a_circle():
     assert len(list(TopologicalSorter(imports).static_order())) == len(imports)
 
 
+@pytest.mark.slow
 def test_no_package_imports_the_private_names_of_another(trees):
     found = []
     for path, tree in trees.items():

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_subpackages_are_attributes_and_load_only_when_asked_for():
     code = """
 import sys, fairrec

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
+import pytest
 from nbclient import NotebookClient
 
 from fairrec import FairAssortmentPolicy
@@ -19,6 +20,7 @@ def execute(name, folder):
     return outputs
 
 
+@pytest.mark.slow
 def test_the_first_policy_is_saved_and_recorded(tmp_path_factory):
     with new_store(tmp_path_factory) as client:
         execute("first_policy", Path.cwd())
@@ -26,12 +28,14 @@ def test_the_first_policy_is_saved_and_recorded(tmp_path_factory):
         assert run.data.metrics["revenue"] == FairAssortmentPolicy.load("policy.json").revenue_
 
 
+@pytest.mark.slow
 def test_the_price_of_fairness_shows_its_plot_and_meets_its_budget(tmp_path):
     outputs = execute("price_of_fairness", tmp_path)
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 1
     assert any("gives up 5.0%" in output.get("text", "") for output in outputs)
 
 
+@pytest.mark.slow
 def test_als_ends_in_lists_that_give_every_item_its_floor(tmp_path):
     execute("personalized_als", tmp_path)
     counts = pd.read_parquet(tmp_path / "lists.parquet")["item_id"].value_counts()

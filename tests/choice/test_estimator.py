@@ -32,6 +32,7 @@ pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.FairrecWarnin
 SHOP = simulate_shop(12, 1_500, 4, position_bias=0.5, price_effect=-0.03)
 
 
+@pytest.mark.slow
 def test_a_model_clones_unfitted_and_pickles_without_its_log():
     model = ChoiceModel(2.0, features=["price"]).fit(SHOP.log)
     assert clone(model).get_params() == model.get_params()
@@ -65,6 +66,7 @@ def test_a_features_units_do_not_change_the_weights(factor, shift):
     np.testing.assert_allclose(model.coef_ * factor, expected.coef_, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_keeps_the_earlier_one():
     model = ChoiceModel().fit(SHOP.log)
     before = str(model.summary())
@@ -83,6 +85,7 @@ def test_the_summary_gives_weights_errors_counts_and_convergence():
         assert words in str(summary)
 
 
+@pytest.mark.slow
 def test_memory_follows_the_rows_and_not_items_times_impressions_or_items():
     log = simulate_shop(20_000, 20_000, 5).log[["impression_id", "item_id", "position", "click"]]
     ChoiceModel(alpha=1).fit(SHOP.log)
@@ -165,6 +168,7 @@ def test_a_group_that_always_beats_another_warns_without_shrinkage():
         ChoiceModel(alpha=0).fit(log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", ["auto", 0])
 @pytest.mark.parametrize("noise", [0, 0.2])
 def test_a_feature_that_gives_the_click_away_warns(alpha, noise):
@@ -226,6 +230,7 @@ def tiny_case(random):
     return ChoiceModel(**params), log, catalogue
 
 
+@pytest.mark.slow
 def test_degenerate_logs_give_sound_weights_or_our_own_error():
     fitted = 0
     for seed in range(200):

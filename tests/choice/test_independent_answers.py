@@ -16,6 +16,7 @@ def dummies(column):
     return pd.get_dummies(column, dtype=float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("several", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_ragged_slates_match_a_dense_fit(seed, several):
@@ -28,6 +29,7 @@ def test_ragged_slates_match_a_dense_fit(seed, several):
     assert any("several clicks" in note for note in model.notes_) == several
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_features_and_positions_match_a_dense_fit_at_current_values_and_the_average_slot(seed):
     log = reference.ragged_log(seed)
@@ -89,6 +91,7 @@ def test_single_impressions_match_a_logistic_regression():
     assert model.log_likelihood_ == pytest.approx(theirs.llf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("popularity", [0, 1])
 def test_the_standard_errors_of_large_catalogues_are_close_to_the_exact_ones(
     monkeypatch, popularity
@@ -135,6 +138,7 @@ def test_swissmetro_gives_the_published_likelihood_and_coefficients(swissmetro):
     np.testing.assert_allclose(model.coef_, [-1.27786, -1.08379], atol=2e-5)
 
 
+@pytest.mark.slow
 def test_swissmetros_standard_errors_match_statsmodels(swissmetro):
     log, model = swissmetro
     design = dummies(log["item_id"])[["CAR", "TRAIN"]].join(log[["minutes", "cost"]])

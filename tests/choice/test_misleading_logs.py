@@ -119,6 +119,7 @@ def test_numbered_categories_are_categories_even_when_joined_onto_the_log():
         weights(joined, features=["seller_id"])
 
 
+@pytest.mark.slow
 def test_segments_keep_their_ids_from_an_index_or_a_column_that_passed_through_floats(tmp_path):
     log = LOG.assign(store_id=(ID % 2).where(ID > 0))
     log.to_csv(tmp_path / "log.csv")

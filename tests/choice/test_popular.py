@@ -43,6 +43,7 @@ def test_a_log_of_slates_says_that_it_was_not_used():
         ChoiceModel(ratings="popular").fit(simulate_shop(5, 200, 2).log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "expected"), [("popular", 1.33), ("liked", 0.63)])
 def test_shares_of_likes_double_the_held_out_hits_on_movielens(data_dir, way, expected):
     ratings, _ = load_movielens(data_dir / "ml-100k")

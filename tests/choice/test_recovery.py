@@ -17,6 +17,7 @@ def halves(log):
     return log[~held_out], log[held_out]
 
 
+@pytest.mark.slow
 def test_the_true_weights_slots_and_price_effect_are_recovered():
     shop = simulate_shop(20, 200_000, 5, price_effect=-0.04, **BIASED)
     model = ChoiceModel(features=["price"]).fit(shop.log, items=shop.catalogue)
@@ -38,6 +39,7 @@ def test_without_positions_popular_items_are_credited_for_their_slots():
     assert slope(ChoiceModel(position=False)) > 1.15
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.SeparationWarning")
 @pytest.mark.parametrize("alpha", ["auto", 0])
 def test_95_percent_intervals_cover_about_95_percent(alpha):
@@ -49,6 +51,7 @@ def test_95_percent_intervals_cover_about_95_percent(alpha):
     assert 0.93 < np.mean(covered) < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_held_out_likelihood_beats_raw_click_rates(seed):
     train, test = halves(simulate_shop(100, 8_000, 5, random_state=seed, **BIASED).log)
@@ -59,6 +62,7 @@ def test_held_out_likelihood_beats_raw_click_rates(seed):
     assert ChoiceModel().fit(train).score(test) > max(scores) + 50
 
 
+@pytest.mark.slow
 def test_the_chosen_shrinkage_is_the_true_precision_and_scores_near_the_best():
     shop = simulate_shop(500, 24_000, 5)
     train, test = halves(shop.log)
@@ -68,6 +72,7 @@ def test_the_chosen_shrinkage_is_the_true_precision_and_scores_near_the_best():
         assert model.score(test) > ChoiceModel(alpha=factor * model.alpha_).fit(train).score(test)
 
 
+@pytest.mark.slow
 def test_grid_search_with_group_folds_finds_the_middle_shrinkage():
     log = simulate_shop(150, 2_000, 5).log
     search = GridSearchCV(
@@ -113,6 +118,7 @@ def aisles(n_aisles, n_impressions, seed):
     return pd.DataFrame(columns), truth
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 def test_large_catalogues_whose_items_meet_few_others_get_honest_intervals(monkeypatch):
     covered = []

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 REFIT = (*FIT, "--out", "saved.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -40,6 +41,7 @@ def test_a_file_that_is_no_log(content, cause):
     assert cause in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "value", "cause"),
     [
@@ -58,6 +60,7 @@ def test_a_faulty_catalogue_row_is_named(column, value, cause):
     assert repr(catalogue.loc[3, "item_id"]) in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -97,6 +100,7 @@ def test_a_senseless_option(options, cause):
     assert cause in refusal(*REFIT, *options.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -39,6 +39,7 @@ def test_a_log_that_is_split_and_a_saved_policy_give_what_python_does(policy):
         assert [row["lists"] for row in printed["table"]] == ["evaluated", "top-k", "popularity"]
 
 
+@pytest.mark.slow
 def test_both_commands_can_fit_a_list_for_each_user(policy):
     base = FairAssortmentPolicy(k=3, fair_share=0.5)
     hits = evaluate(PersonalizedPolicy(base).fit(TRAIN), HELD_OUT).hits
@@ -62,6 +63,7 @@ def test_any_recommenders_table(policy):
     assert len(pd.read_csv("i.csv")) == 25
 
 
+@pytest.mark.slow
 def test_the_frontier_measures_accuracy_on_a_split_or_a_given_log(policy):
     sweep = "--sweep", "fair-share", "--values", "0.5", "--no-track"
     hits = evaluate(policy, HELD_OUT).hits
@@ -76,6 +78,7 @@ def test_the_frontier_measures_accuracy_on_a_split_or_a_given_log(policy):
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -41,6 +41,7 @@ def test_every_parameter_has_an_option_with_the_same_default():
     assert params | {"choice_model": None} == defaults
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "params"),
     [
@@ -90,6 +91,7 @@ def test_an_awkward_export_is_read_with_options_and_the_summary_says_how():
         assert fact in summary
 
 
+@pytest.mark.slow
 def test_one_workbook_can_hold_the_log_and_the_catalogue():
     with pd.ExcelWriter("shop.xlsx") as book:
         for name, frame in zip(("clicks", "stock"), shop(), strict=True):
@@ -112,6 +114,7 @@ def test_a_warning_is_one_plain_line():
     assert "'sku-1'" in lines[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["", "--by country", "--by country --fairness overall"])
 def test_a_delta_without_effect_is_reported_even_with_json(by):
     assert "does not bind" in run(*FIT, *by.split(), "--delta", 99, "--json").stderr
@@ -123,6 +126,7 @@ def test_help_gives_defaults_for_a_fit_but_none_for_a_replan():
     assert "[default" not in output("replan", "--help")
 
 
+@pytest.mark.slow
 def test_a_time_limit_saves_a_fair_policy_and_warns():
     result = run(*FIT, "--time-limit", 1e-9, "--method", "column_generation")
     assert (result.exit_code, "Warning: the time limit" in result.stderr) == (0, True)
@@ -163,6 +167,7 @@ def test_where_min_size_and_delta_clash_the_delta_in_the_message_works():
     assert figures(*FIT, "-k", 7, "--min-size", 7, "--delta", smallest)["delta"] == float(smallest)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_by_fits_segments_which_can_be_replanned_and_refitted(fairness):
     by = ("--by", "country", "--fairness", fairness)
@@ -177,6 +182,7 @@ def test_by_fits_segments_which_can_be_replanned_and_refitted(fairness):
     assert looser["revenue"] > printed["revenue"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [(), ("--by", "country")])
 def test_a_local_cluster_gives_the_same_policy(by):
     pytest.importorskip("distributed")

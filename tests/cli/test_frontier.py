@@ -22,6 +22,7 @@ def test_a_log_and_its_saved_policy_give_the_same_enumerated_optima(folder):
     assert not Path("mlruns").exists()
 
 
+@pytest.mark.slow
 def test_the_table_is_printed_and_saved_with_its_plot(folder):
     lines = output(*LOG, "--by", "country", "--points", 4, "--out", "f.csv", "--plot", "f.png")
     table = pd.read_csv("f.csv")
@@ -35,6 +36,7 @@ def test_a_log_in_json_is_not_taken_for_a_policy(folder):
     assert figures("frontier", "log.json", *LOG[2:], "--points", 3) == figures(*LOG, "--points", 3)
 
 
+@pytest.mark.slow
 def test_the_table_is_kept_when_tracking_fails(folder):
     Path("mlruns").touch()
     result = run("frontier", "saved.json", "--points", 2, "--out", "f.csv", "--json")
@@ -42,6 +44,7 @@ def test_the_table_is_kept_when_tracking_fails(folder):
     assert "tracking failed" in result.stderr and len(pd.read_csv("f.csv")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

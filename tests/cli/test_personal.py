@@ -12,6 +12,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 RULES = ("-k", 3, "--min-size", 3, "--fair-share", 0.5, "--quality", "uniform", "--no-track")
 
 
+@pytest.mark.slow
 def test_a_log_becomes_a_list_for_every_user():
     log = simulate_tastes(50, 20, 5).log
     log.to_csv("bought.csv", index=False)
@@ -27,6 +28,7 @@ def test_a_log_becomes_a_list_for_every_user():
     assert again["fair_share"] == pytest.approx(0.5, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cluster", [(), pytest.param(("--scheduler", "local", "--jobs", 1), marks=pytest.mark.slow)]
 )

@@ -16,6 +16,7 @@ from tests.cli.commands import start
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "needed"), [("--help", set()), ("sample saved.json", {"numpy"})]
 )
@@ -34,6 +35,7 @@ def test_a_reader_that_stops_early_causes_no_noise():
         assert process.stderr.read() == b""
 
 
+@pytest.mark.slow
 def test_a_console_without_greek_letters_still_gets_the_summary():
     process = start("explain", "saved.json", env={"PYTHONIOENCODING": "cp1252"})
     out, err = process.communicate()
@@ -41,6 +43,7 @@ def test_a_console_without_greek_letters_still_gets_the_summary():
     assert b"Price of fairness" in out
 
 
+@pytest.mark.slow
 def test_a_long_fit_shows_progress_on_a_terminal_and_stops_at_ctrl_c():
     pty = pytest.importorskip("pty")
     random = np.random.default_rng(0)

@@ -6,6 +6,7 @@ from fairrec import FairAssortmentPolicy
 from tests.cli.commands import figures, lists
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "options", "n_items"),
     [

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 REPLAN = ("replan", "policy.json", "--out", "policy.json", "--no-track")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "params"),
     [
@@ -38,6 +39,7 @@ def test_options_reach_the_estimator(options, params):
     assert printed["fair_share"] == pytest.approx(expected.fair_share_, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     ["--min-exposure 0.05", "--max-exposure cap", "--group-delta 1", "--group-fair-share 0.9"],
@@ -52,6 +54,7 @@ def test_none_lifts_a_rule_in_a_replan(rule):
     assert load_policy("policy.json").revenue_ == lifted["revenue"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10**16, 10**400], ids=["huge", "past any float"])
 @pytest.mark.parametrize(
     "command",
@@ -80,6 +83,7 @@ def test_a_replan_switches_rules_and_adds_items():
     assert figures(*REPLAN, "--delta", 1)["in_force"] == {"delta": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -94,6 +98,7 @@ def test_a_senseless_rule_is_refused(options, cause):
     assert cause in refusal(*FIT, *options.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["", "--by country", "--by country --fairness overall"])
 @pytest.mark.parametrize(
     ("options", "said", "remedy"),

@@ -83,6 +83,7 @@ def test_the_written_table_keeps_ids_and_text():
     assert "'=SUM(A1)" in Path("t.csv").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 @pytest.mark.parametrize("segment", [None, "JP"])
 def test_a_segmented_policy_is_explained_overall_or_for_one_segment(segment, fairness):

@@ -17,6 +17,7 @@ def client(tmp_path_factory, folder):
         yield client
 
 
+@pytest.mark.slow
 def test_the_demo_says_that_it_is_simulated_and_records_its_run(client):
     text = output("demo", "--out", "demo.json")
     policy = FairAssortmentPolicy.load("demo.json")
@@ -31,6 +32,7 @@ def test_the_demo_says_that_it_is_simulated_and_records_its_run(client):
     assert recorded.data.metrics["revenue"] == policy.revenue_
 
 
+@pytest.mark.slow
 def test_a_fit_is_recorded_under_the_names_given(client, folder):
     printed = figures("fit", folder / "log.csv", "--run-name", "monday", "--experiment", "shop")
     recorded = client.get_run(printed["run_id"])
@@ -42,6 +44,7 @@ def test_a_fit_is_recorded_under_the_names_given(client, folder):
     assert client.get_run(segmented["run_id"]).info.run_name == "log.csv by country"
 
 
+@pytest.mark.slow
 def test_runs_have_names_that_tell_them_apart_and_last_as_long_as_the_command(
     client, folder, monkeypatch
 ):

@@ -53,6 +53,7 @@ def test_a_mixed_outcome_and_another_grouping():
     assert result.groups["scaled_outcome"].to_dict() == pytest.approx({"p": 2.5 / 1.5, "q": 2})
 
 
+@pytest.mark.slow
 def test_every_form_of_one_log_gives_the_same_audit(served):
     policy, log = served
     expected = audit(log, policy).items
@@ -117,6 +118,7 @@ def segment_log(policy, sizes):
     return requests.assign(items=policy.predict(requests, random_state=0))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 @pytest.mark.parametrize("own_items", [False, True])
 @pytest.mark.parametrize("fairness", ["within", "overall"])
@@ -149,6 +151,7 @@ def test_overall_fairness_is_lost_when_the_mix_of_traffic_shifts():
     assert "60% of traffic is in other segments" in result.summary()
 
 
+@pytest.mark.slow
 def test_drift_is_found_in_the_segment_that_drifted():
     log, items, truth = markets({"de": 20_000, "fr": 20_000})
     policy = fitted(log, items)
@@ -207,6 +210,7 @@ def test_a_policy_that_does_not_go_with_the_log_is_refused(served):
         audit(log.assign(country=log["country"].str.upper()), fitted(log, items))
 
 
+@pytest.mark.slow
 def test_open_bandits_random_policy_passes_and_its_bandit_does_not(data_dir):
     logs = [read_log(data_dir / f"open-bandit/{name}-men.csv.gz") for name in ("random", "bts")]
     assert [audit(log, delta=0).breach for log in logs] == [False, True]

@@ -42,6 +42,7 @@ def test_a_promotion_is_not_taken_for_exclusions():
     assert "a promotion" in cause and "taken out" not in cause
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_text", [False, True])
 def test_logged_exclusions_are_allowed_for(shop, as_text):
     policy, log = shop

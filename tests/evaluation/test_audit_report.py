@@ -40,6 +40,7 @@ def shop():
     return policy, *(clicked(log, items["w"], random) for log in logs)
 
 
+@pytest.mark.slow
 def test_the_report_holds_its_plots_and_keeps_markup_as_text(shop):
     page = Page(audit(shop[2], shop[0]).html())
     assert {*TITLES, "<b>Acme</b>", "Breach"} <= set(page.texts)
@@ -50,6 +51,7 @@ def test_the_report_holds_its_plots_and_keeps_markup_as_text(shop):
         assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [1, 3_000])
 def test_the_report_copes_with_one_item_and_with_thousands(n):
     html = audit(pd.DataFrame({"item_id": range(n), "click": 0}), delta=0).html()
@@ -64,6 +66,7 @@ def run(folder, policy, log, *options):
     return CliRunner().invoke(main, ["audit", "--out", folder / "a.html", *map(str, arguments)])
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_3_on_a_breach_and_0_otherwise(shop, tmp_path):
     fair = run(tmp_path, shop[0], shop[1], "--no-track")
     assert (fair.exit_code, "No breach" in fair.stdout) == (0, True)
@@ -81,6 +84,7 @@ def test_bad_input_exits_with_1_and_leaves_the_last_report(shop, tmp_path):
     assert (tmp_path / "a.html").read_text() == "yesterday"
 
 
+@pytest.mark.slow
 def test_a_segmented_breach_is_recorded_in_mlflow(tmp_path, tmp_path_factory):
     log, items, _ = markets()
     log["country"] = log["country"].map({"de": 49, "fr": 33, "us": 1})

@@ -75,6 +75,7 @@ def test_a_floor_given_to_the_audit_takes_the_place_of_the_policys_delta():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_a_segmented_floor_is_judged_where_it_was_promised(fairness):
     policy = fitted(*markets()[:2], fairness)
@@ -88,6 +89,7 @@ def test_a_segmented_floor_is_judged_where_it_was_promised(fairness):
     assert set(found["segment"]) == ({""} if fairness == "overall" else set(SIZES))
 
 
+@pytest.mark.slow
 def test_the_command_takes_floors(tmp_path):
     policy = planned(catalogue(), delta=5.0)
     log = draws(policy, 2_000, np.random.default_rng(0))
@@ -105,6 +107,7 @@ def ordered():
     return policy, log.assign(position=log.groupby("impression_id").cumcount())
 
 
+@pytest.mark.slow
 def test_a_showing_counts_its_slots_weight_in_every_form_of_the_log(ordered):
     policy, log = ordered
     expected = np.bincount(log["item_id"], np.take(THETA, log["position"])) / 30_000

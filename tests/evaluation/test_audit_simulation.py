@@ -15,6 +15,7 @@ def alarms(run, runs=RUNS):
 
 
 # At δ = 0 every item sits on both edges of the band, so any noise at all looks like a breach.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "count", "params"),
     [
@@ -31,6 +32,7 @@ def test_fair_serving_seldom_raises_an_alarm(n, count, params):
     assert alarms(lambda random: audit(draws(policy, count, random), policy)) <= 0.05 * RUNS
 
 
+@pytest.mark.slow
 def test_nor_when_a_few_heavy_users_keep_their_lists():
     policy = planned(catalogue(), delta=0)
 
@@ -41,6 +43,7 @@ def test_nor_when_a_few_heavy_users_keep_their_lists():
     assert audit(log(np.random.default_rng(0)).drop(columns="user_id"), policy).breach
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [["item_id"], ["impression_id", "item_id"]], ids=str)
 def test_nor_when_empty_lists_go_unlogged(columns):
     policy = planned(catalogue(), delta=0, max_exposure=0.05, group_delta=0)
@@ -49,6 +52,7 @@ def test_nor_when_empty_lists_go_unlogged(columns):
     assert alarms(lambda r: audit(draws(policy, 5_000, r)[columns], policy)) <= 0.05 * RUNS
 
 
+@pytest.mark.slow
 def test_nor_in_revenue_and_no_weight_seems_to_drift():
     items = catalogue()
     policy = planned(items, delta=0, outcome="revenue", group_delta=0)
@@ -58,6 +62,7 @@ def test_nor_in_revenue_and_no_weight_seems_to_drift():
     assert sum(each.metrics["n_drifted"] > 0 for each in audits) <= 0.05 * RUNS
 
 
+@pytest.mark.slow
 def test_nor_when_qualities_are_fitted_to_the_same_log():
     items = catalogue()
     policy = planned(items, delta=0, min_size=1)
@@ -69,6 +74,7 @@ def test_nor_when_qualities_are_fitted_to_the_same_log():
     assert alarms(run, 60) <= 3
 
 
+@pytest.mark.slow
 def test_nor_over_many_segments():
     def run(random):
         log = rows(random.random((3_000, 10)).argsort(axis=1)[:, :3])
@@ -77,6 +83,7 @@ def test_nor_over_many_segments():
     assert alarms(run, 20) <= 1
 
 
+@pytest.mark.slow
 def test_a_promoted_item_is_caught_and_named():
     policy = planned(catalogue())
     item = policy.explain()["scaled_outcome"].idxmax()

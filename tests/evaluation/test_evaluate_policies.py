@@ -39,6 +39,7 @@ def enumerated(policy_of, shuffled):
     return np.mean(users, axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "params", [{}, {"position_weights": "log"}, {"max_exposure": 0.1}], ids=str
 )
@@ -55,6 +56,7 @@ def test_a_policy_for_everyone(params):
     assert list(result.table.index) == ["evaluated", "top-k", "popularity"]
 
 
+@pytest.mark.slow
 def test_each_user_gets_their_segments_lists():
     policy = SegmentedPolicy(FairAssortmentPolicy(k=3, fair_share=0.5), "half").fit(TRAIN)
     result = evaluate(policy, HELD_OUT, items=ITEMS)
@@ -87,6 +89,7 @@ def test_a_frontiers_points_are_the_replanned_policies(setting, segmented):
     )
 
 
+@pytest.mark.slow
 def test_a_floor_is_swept_by_default_and_its_plot_is_of_accuracy():
     policy = fitted()
     result = frontier(policy, values=[1, 0.5], held_out=HELD_OUT)

@@ -63,12 +63,14 @@ def test_given_deltas_are_sorted_and_used_once():
     assert frontier(fitted(), [1e6, 0, 1, 1]).table["delta"].tolist() == [0, 1, 1e6]
 
 
+@pytest.mark.slow
 def test_a_shelf_on_which_fairness_is_free_has_one_point():
     result = frontier(fitted(k=8, min_size=8, quality="uniform"))
     assert result.table[["delta", "price_of_fairness"]].to_numpy().tolist() == [[0, 0]]
     assert to_png(result.plot()).startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_on_a_large_shelf_the_points_see_items_drop_out():
     log, catalogue, _ = simulate_shop(150, 20_000)
     result = frontier(FairAssortmentPolicy(delta=None).fit(log, items=catalogue), n_points=12)
@@ -91,6 +93,7 @@ def by_country(fairness, **params):
     return SegmentedPolicy(template, "country", fairness=fairness).fit(log, items=catalogue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{}, {"min_size": 3, "max_exposure": 0.4}])
 def test_fairness_within_segments_adds_up_their_enumerated_optima(params):
     policy = by_country("within", **params)
@@ -115,6 +118,7 @@ def test_overall_fairness_ends_where_it_costs_nothing():
     assert policy.replan(delta=0.99 * result.delta_max).price_of_fairness_ > 1e-6
 
 
+@pytest.mark.slow
 def test_a_point_never_leaves_out_a_segment():
     policy = by_country("within", min_size=3, max_exposure=0.4)
     low = frontier(policy, n_points=2).table["delta"][0]

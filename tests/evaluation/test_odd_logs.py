@@ -48,6 +48,7 @@ def odd_log(random):
     return log.loc[:, kept]
 
 
+@pytest.mark.slow
 def test_an_audits_intervals_hold_its_estimates(shop):
     done = 0
     for random in map(np.random.default_rng, range(SEEDS)):
@@ -70,6 +71,7 @@ def test_an_audits_intervals_hold_its_estimates(shop):
     assert done > SEEDS / 3
 
 
+@pytest.mark.slow
 def test_off_policy_intervals_are_finite_and_ordered(shop):
     done = 0
     for random in map(np.random.default_rng, range(SEEDS)):

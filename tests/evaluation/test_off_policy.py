@@ -39,15 +39,18 @@ def assert_covers(run, truth):
     assert ((high - low).mean(axis=0) < 6 * noise).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_revenue_given_the_chances_of_lists(policy):
     truth = value(policy, TRUTH, ITEMS["revenue"])
     assert_covers(lambda r: off_policy(uniform(4_000, r, 1 / 28), policy, "revenue"), truth)
 
 
+@pytest.mark.slow
 def test_they_cover_given_the_chances_of_items_in_lists_of_another_length(policy):
     assert_covers(lambda r: off_policy(uniform(2_000, r, 5 / 8, 5), policy), value(policy, TRUTH))
 
 
+@pytest.mark.slow
 def test_they_cover_when_each_item_has_too_few_clicks_for_a_good_model():
     items = catalogue(300)
     weights = items["w"] * np.random.default_rng(5).lognormal(0, 0.4, 300)
@@ -60,6 +63,7 @@ def test_they_cover_when_each_item_has_too_few_clicks_for_a_good_model():
     assert_covers(run, value(new, weights))
 
 
+@pytest.mark.slow
 def test_they_cover_when_the_shop_favours_popular_items_and_puts_them_first():
     def shop(random):
         return simulate_shop(12, 60_000, 3, position_bias=0.7, popularity=1, random_state=random)
@@ -78,6 +82,7 @@ def test_they_cover_when_the_shop_favours_popular_items_and_puts_them_first():
     assert not result.table["low"].min() < result.logged < result.table["high"].max()
 
 
+@pytest.mark.slow
 def test_they_cover_when_users_return_with_habits_of_their_own():
     current = planned(ITEMS, k=2, delta=0)
 
@@ -89,6 +94,7 @@ def test_they_cover_when_users_return_with_habits_of_their_own():
     assert_covers(run, value(current, 2 * TRUTH) / 2)
 
 
+@pytest.mark.slow
 def test_a_good_model_narrows_the_doubly_robust_interval_and_a_bad_one_adds_no_bias(policy):
     log = uniform(200_000, np.random.default_rng(0), 1 / 28)
     good, bad = (off_policy(log, policy, weights=w).table for w in (TRUTH, 1 - TRUTH))
@@ -141,6 +147,7 @@ def test_counts_give_what_their_rows_do(policy):
     pd.testing.assert_frame_equal(*tables)
 
 
+@pytest.mark.slow
 def test_each_segment_is_valued_by_its_own_policy():
     log, items, _ = markets()
     policy = fitted(log, items, "overall")
@@ -190,6 +197,7 @@ def test_a_policy_that_cannot_have_served_the_log_is_refused(policy):
         off_policy(log, policy, logged_by=planned(ITEMS, k=2, delta=None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["random", "bts"])
 def test_estimates_equal_the_open_bandit_pipelines_formulas(data_dir, name):
     """Those are per slot, for a chance of each item in each of the three slots."""

@@ -34,6 +34,7 @@ def assert_holds(result, truth):
     assert (result.table["high"] - result.table["low"]).max() < 0.15 * truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "chance"), [("item", 3 / 6), ("list", 1 / 20)])
 def test_the_true_effects_of_slots_count_and_not_those_that_the_policy_assumed(kind, chance):
     policy, random = ordered([1, 0.9, 0.8], delta=None), np.random.default_rng(0)
@@ -45,6 +46,7 @@ def test_the_true_effects_of_slots_count_and_not_those_that_the_policy_assumed(k
     assert unordered.table["high"].max() < value(policy)
 
 
+@pytest.mark.slow
 def test_an_ordered_policy_can_have_served_the_log():
     current, new, random = (
         ordered(fair_share=1.0),

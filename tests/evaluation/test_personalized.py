@@ -35,6 +35,7 @@ def kinds(result):
     return set(result.findings["kind"])
 
 
+@pytest.mark.slow
 def test_accuracy_is_the_mean_over_each_users_own_lists(policy):
     held_out = pd.concat([HELD_OUT, HELD_OUT.head(3).assign(user_id="stranger")])
     users, discounts = [], 1 / np.log2([2, 3, 4])
@@ -71,6 +72,7 @@ def test_a_frontier_of_each_setting_matches_replanned_policies(setting):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{}, {"position_weights": "log"}, {"outcome": "marketshare"}])
 def test_its_own_lists_pass_an_audit(params):
     policy = fitted(**params)
@@ -101,6 +103,7 @@ def test_top_k_lists_are_a_breach_that_is_put_down_to_other_lists(policy):
     assert "not among those that the plan has" in result.summary()
 
 
+@pytest.mark.slow
 def test_logged_exclusions_excuse_the_items_that_took_their_slots():
     policy = fitted(fair_share=(0.8, 1.2))
     users, barred = policy.traffic_.index, policy.exposure_.index[:18].tolist()
@@ -110,6 +113,7 @@ def test_logged_exclusions_excuse_the_items_that_took_their_slots():
     assert kinds(audit(log, policy)) <= {"excluded", "short lists"}
 
 
+@pytest.mark.slow
 def test_a_controller_is_fair_on_traffic_where_the_plan_is_not(policy):
     item = policy.exposure_.idxmin()
     lacking = [u for u in policy.traffic_.index if item not in np.ravel(policy.distribution(u)[0])]
@@ -138,6 +142,7 @@ def test_requests_drawn_from_the_planned_traffic_raise_no_alarm(policy):
         assert audit(served(policy, users), policy).findings.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{"delta": 0.1}, {"fair_share": 0.5, "position_weights": "log"}])
 def test_an_audit_of_a_controller_finds_the_exposure_that_it_counted(params):
     policy = planned(catalogue(), min_size=4, quality="uniform", **{"delta": None, **params})

@@ -25,6 +25,7 @@ FUNNEL = pd.DataFrame(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [SINGLES, SLATES], ids=["single", "slates"])
 @pytest.mark.parametrize(
     "names",
@@ -40,6 +41,7 @@ def test_plain_kinds_give_the_weights_of_a_click_column_under_any_name(log, name
     assert weights_of(read(csv(events))) == pytest.approx(weights_of(log))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "kinds", "advice"),
     [

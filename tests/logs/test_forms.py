@@ -178,6 +178,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SAME)
 def test_a_file_in_this_form_gives_the_clean_weights(form, clean, tmp_path):
     assert weights_of(read_log(written(tmp_path, SAME[form]))) == clean
@@ -264,6 +265,7 @@ SETTLED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SETTLED)
 def test_a_doubt_is_refused_with_the_option_that_settles_it(form, clean, tmp_path):
     content, message, options = SETTLED[form]

@@ -187,11 +187,13 @@ def fuzz_frame(seed):
     return survives(lambda: standardise(frame, meanings=meanings), lambda: frame, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FILES)
 def test_a_damaged_file_raises_only_our_own_errors(kind, tmp_path):
     accepted = sum(fuzz_file(kind, seed, tmp_path / "file") for seed in range(ROUNDS))
     assert accepted < 3 * ROUNDS
 
 
+@pytest.mark.slow
 def test_a_muddled_frame_raises_only_our_own_errors():
     assert 0 < sum(fuzz_frame(seed) for seed in range(3 * ROUNDS)) < 9 * ROUNDS

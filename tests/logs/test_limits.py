@@ -50,6 +50,7 @@ def test_a_gzip_that_swells_is_refused_after_a_small_part(tmp_path):
     assert peak_when_refused(path, "200 times its size") < 128 * MIB
 
 
+@pytest.mark.slow
 def test_a_zip_that_swells_is_refused_unopened(tmp_path):
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -56,11 +56,13 @@ def as_spark(frame):
     return "\n".join([",".join(frame), *(",".join(map(cell, row)) for row in rows)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("printer", PRINTERS.values(), ids=PRINTERS)
 def test_a_printed_list_gives_the_weights_of_its_items(log, printer):
     assert weights_of(slates_of(log, printer)) == pytest.approx(weights_of(log))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [csv, as_spark])
 def test_json_lists_and_records_are_read_from_csv(log, write, tmp_path):
     records = log.rename(columns={"item_id": "id", "click": "clicked"}).groupby("impression_id")

@@ -25,6 +25,7 @@ def said(log):
     return " ".join(log.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "yes", "no"),
     [
@@ -65,6 +66,7 @@ def test_a_flag_under_another_name_is_found_by_its_values(name, yes, no):
     weights_of(LOG.assign(bought=LOG["click"] * (LOG.index % 2), mobile=LOG["impression_id"] % 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "rows"), [(0, 400), (-1, 60), (-1, 1), (10, 1), (6, 2), (99, 80), (9, 50)]
 )
@@ -170,6 +172,7 @@ def test_an_impression_goes_with_the_dropped_item_that_was_clicked_in_it():
     assert weights_of(LOG, drop_items="a") == pytest.approx(weights_of(rest))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -22,6 +22,7 @@ def fit(log, *options, out):
     return json.loads(result.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "catalogue", "items"),
     [
@@ -65,6 +66,7 @@ def test_ebnerd_is_read_from_its_lists_and_not_its_page_or_session(data_dir):
     assert clicked.tolist() == raw["article_ids_clicked"].map(set).tolist()
 
 
+@pytest.mark.slow
 def test_online_retail_nets_its_returns_and_yields_prices(data_dir):
     path = data_dir / "online-retail/online_retail.parquet"
     sales = pd.read_parquet(path).query("UnitPrice > 0")
@@ -77,6 +79,7 @@ def test_online_retail_nets_its_returns_and_yields_prices(data_dir):
     assert (log.prices == typical[log.items]).mean() > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "clicks"), [("random", 46), ("bts", 69)])
 def test_open_bandit_is_single_impressions_with_propensities(name, clicks, data_dir):
     path = data_dir / f"open-bandit/{name}-men.csv.gz"

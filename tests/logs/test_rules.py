@@ -167,6 +167,7 @@ def test_thousands_in_counts_are_never_decimals(tmp_path):
     assert (log.shown.tolist(), log.clicks.tolist()) == ([12000, 560], [1200, 5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("outcome", ["click", "rating", "quantity"])
 def test_every_row_is_either_used_or_counted(outcome, seed):

@@ -80,6 +80,7 @@ CONTAINERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_every_spelling_gives_the_same_weights(seed):
     rng = random.Random(seed)

@@ -48,6 +48,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_each_spelling_gives_the_same_moments(spelling, tmp_path):
     log = read_log(written(tmp_path, csv(LOG.assign(timestamp=SPELLINGS[spelling]))))
@@ -135,6 +136,7 @@ def test_a_date_in_digits_is_not_read_as_an_epoch(pattern):
     assert standardise(LOG.assign(timestamp=digits.astype(int)))["timestamp"].tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("usual", "unknown"),
     [

@@ -45,6 +45,7 @@ CATALOGUES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", CATALOGUES)
 def test_a_catalogue_in_this_form_gives_the_same_items(form, tmp_path):
     items = check_catalogue(read_catalogue(written(tmp_path, CATALOGUES[form], "items.xlsx")))

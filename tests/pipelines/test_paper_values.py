@@ -25,6 +25,7 @@ def test_synthetic_optima(seed, optima):
     assert revenues == pytest.approx(optima, abs=SIX_PLACES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beta", "delta", "percent"),
     [(-1, 0, "39.3"), (-1, 1, "12.6"), (-0.1, 0, "30.5"), (-0.1, 1, "0.11")],

@@ -39,6 +39,7 @@ def recorded(client, study, figures, *arguments):
     return run.data, solves
 
 
+@pytest.mark.slow
 def test_the_synthetic_study_records_revenue_and_time_by_oracle(client):
     data, solves = recorded(client, synthetic_study, {"synthetic-revenue", "synthetic-time"})
     problems = [synthetic_study.problem_of(seed, -1, 0) for seed in range(2)]
@@ -52,6 +53,7 @@ def test_the_synthetic_study_records_revenue_and_time_by_oracle(client):
     assert (solves["call_ms"] * solves["calls"] <= solves["solve_ms"]).all()
 
 
+@pytest.mark.slow
 def test_the_outcome_study_records_the_optimum_of_each_outcome(client):
     data, solves = recorded(client, outcome_study, {"visibility-or-revenue"})
     for row in solves[solves["m"] == 2].itertuples():
@@ -66,6 +68,7 @@ def test_the_outcome_study_records_the_optimum_of_each_outcome(client):
 MOVIELENS_FIGURES = {"movielens-price", "movielens-visibility"}
 
 
+@pytest.mark.slow
 def test_the_quick_movielens_study_says_that_its_films_are_made_up(client):
     data, solves = recorded(client, movielens_study, MOVIELENS_FIGURES)
     assert data.params["data"] == "made-up films"
@@ -76,6 +79,7 @@ def test_the_quick_movielens_study_says_that_its_films_are_made_up(client):
     assert visibility[0] / visibility[1] == pytest.approx(4.2 / 3.1)
 
 
+@pytest.mark.slow
 def test_the_movielens_study_on_the_real_ratings(client, data_dir):
     data, _ = recorded(client, movielens_study, MOVIELENS_FIGURES, "--data", data_dir / "ml-100k")
     assert data.params["data"] == "MovieLens 100K"
@@ -88,12 +92,14 @@ def test_a_folder_that_is_not_movielens_gets_one_message(tmp_path):
     assert "u.data cannot be read" in result.output
 
 
+@pytest.mark.slow
 def test_no_track_creates_no_store(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert quick(movielens_study, "--no-track").exit_code == 0
     assert [path.name for path in tmp_path.iterdir()] == ["results"]
 
 
+@pytest.mark.slow
 def test_results_are_kept_when_tracking_fails(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("mlruns").touch()

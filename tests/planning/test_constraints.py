@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::fairrec.exceptions.GapWarning")
 TOGETHER = [("min_size", "limits"), ("min_size", "groups", "second"), ("matrix", "limits")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extras", [*((extra,) for extra in EXTRAS), *TOGETHER], ids="+".join)
 def test_constraints_match_enumeration_feasible_or_not(extras):
     solved = 0
@@ -31,6 +32,7 @@ def test_constraints_match_enumeration_feasible_or_not(extras):
     assert solved >= 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extras", [("min_size",), ("limits",), ("min_size", "second")], ids="+".join
 )

@@ -16,6 +16,7 @@ def by_ellipsoid(problem, oracle="exact", **options):
     return solve(problem, oracle, "ellipsoid", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "n"), [*((seed, None) for seed in range(60)), (0, 9), (3, 10)])
 def test_the_exact_oracle_reaches_the_optimum(seed, n):
     problem, optimum = random_problem(seed, n=n)
@@ -24,6 +25,7 @@ def test_the_exact_oracle_reaches_the_optimum(seed, n):
     assert solution.gap <= 1e-5 and solution.route == "ellipsoid"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delta", "optimum"), [(0, 0.456765), (0.4, 0.484604)])
 def test_ten_items_of_the_synthetic_study(delta, optimum):
     weights, revenues = synthetic_instance(0, -1)
@@ -31,6 +33,7 @@ def test_ten_items_of_the_synthetic_study(delta, optimum):
     assert solution.revenue == pytest.approx(optimum, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_dual_itself_converges(seed):
     problem, optimum = random_problem(seed, n=5)
@@ -43,6 +46,7 @@ def test_the_dual_itself_converges(seed):
     assert dual_value == pytest.approx(optimum, rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("oracle", "ratio"), [("half", 0.5), ("fptas", 0.75), ("grid", 0.49), ("greedy", 0)]
 )
@@ -54,6 +58,7 @@ def test_an_approximate_oracle_keeps_its_ratio_and_a_valid_bound(oracle, ratio):
         assert solution.upper_bound >= optimum - 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_static_mnl_reaches_the_optimum_of_revenue_and_market_share_fairness(seed):
     problem, optimum = random_problem(seed, ("revenue", "marketshare"))
@@ -79,6 +84,7 @@ def test_an_item_whose_outcome_is_always_zero():
     assert solution.revenue == pytest.approx(optimum, rel=1e-5) and optimum > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("money", [0, 0.01, 1e6])
 @pytest.mark.parametrize("outcome", ["visibility", "marketshare"])
 @pytest.mark.parametrize("delta", [0, 0.01, None])

@@ -52,6 +52,7 @@ def with_next_to_no_quality(seed):
     )
 
 
+@pytest.mark.slow
 def test_next_to_no_quality_beside_a_second_constraint_is_solved_or_proven_infeasible():
     earning = nothing = 0
     for seed in range(120):

@@ -40,6 +40,7 @@ def with_shares(seed, extras=()):
     return changed(problem, **rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extras", OLD_RULES, ids="+".join)
 def test_floors_and_caps_match_enumeration_feasible_or_not(extras):
     solved = 0
@@ -104,6 +105,7 @@ def test_margins_raise_each_floor_and_can_overbook_the_whole():
     assert caught.value.largest_fair_share == pytest.approx(1 / 1.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["fair_share", "group_fair_share"])
 @pytest.mark.parametrize("extras", [(), ("min_size",)], ids=str)
 def test_a_budget_buys_the_largest_floor(setting, extras):
@@ -119,6 +121,7 @@ def test_a_budget_buys_the_largest_floor(setting, extras):
             assert above is None or above < target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", ["fair_share", "group_fair_share", "group_delta"])
 def test_a_sweep_of_any_setting_matches_enumeration(setting):
     values = [0.5, 0.0, 1.0, 0.25, 0.75, 0.1]

@@ -53,6 +53,7 @@ def test_a_large_catalogue_under_both_kinds_of_rule_is_proven_infeasible():
         solve(Problem(weights, dearest, 20, 0, weights, "revenue", min_exposure=4 / 2_100))
 
 
+@pytest.mark.slow
 def test_only_infeasible_problems_are_refuted():
     refuted = 0
     for seed in range(30):

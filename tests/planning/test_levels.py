@@ -43,6 +43,7 @@ def by_levels(incumbent):
     solve_by_levels(incumbent, 5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", [by_levels, offer_quickly])
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 def test_forced_onto_small_problems_the_answer_is_fair_and_the_bound_valid(outcome, route):
@@ -50,12 +51,14 @@ def test_forced_onto_small_problems_the_answer_is_fair_and_the_bound_valid(outco
     assert sum(checked(problem, forced(problem, route)) for problem in problems) >= 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", ["min_size", "limits", "groups", "second", "general"])
 def test_the_same_holds_under_every_other_constraint(extra):
     problems = [random_problem(seed, [extra], n=9) for seed in range(15)]
     assert sum(checked(problem, forced(problem, by_levels)) for problem in problems) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["revenue", "marketshare"])
 def test_without_visibility_one_level_is_exact(outcome):
     for seed in range(15):
@@ -64,6 +67,7 @@ def test_without_visibility_one_level_is_exact(outcome):
         assert incumbent.revenue == pytest.approx(optimum(problem), rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_blend_of_two_deltas_is_fair_in_between():
     for seed in range(8):
         problem = random_problem(seed, outcome="visibility", n=9, k=4)
@@ -74,6 +78,7 @@ def test_a_blend_of_two_deltas_is_fair_in_between():
         assert checked(between, incumbent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "n"), [case for case in BEST_KNOWN if case[1] <= 1000])
 def test_revenue_is_close_to_the_best_known_and_the_bound_above_it(family, n):
     problem = instance(family, n)
@@ -106,6 +111,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["retail", "tied"])
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_three_hundred_items_are_proven_under_every_setting(variant, family):
@@ -118,6 +124,7 @@ def test_three_hundred_items_are_proven_under_every_setting(variant, family):
     assert len(solution.assortments) <= 2 * 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [0.6, 0.86, 0.95])
 def test_a_wide_delta_shows_only_the_few_items_that_the_optimum_does(part):
     problem = instance("clicks", 200)
@@ -129,6 +136,7 @@ def test_a_wide_delta_shows_only_the_few_items_that_the_optimum_does(part):
     assert np.count_nonzero(solution.exposure) <= np.count_nonzero(exact.exposure) + 2
 
 
+@pytest.mark.slow
 def test_a_guess_among_some_items_is_fair_and_bounds_the_problem_on_all():
     for seed in range(40):
         problem = random_problem(seed, n=9)
@@ -141,6 +149,7 @@ def test_a_guess_among_some_items_is_fair_and_bounds_the_problem_on_all():
             checked(problem, incumbent)
 
 
+@pytest.mark.slow
 def test_short_lists_from_a_heavy_tailed_catalogue_are_proven_without_the_master():
     solution = solve(instance("retail", 2_500, k=3, width=0))
     assert solution.route == "levels"

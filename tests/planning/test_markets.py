@@ -19,6 +19,7 @@ def markets(seed, n, k, delta, outcome, count=3, **options):
     return problems, random.dirichlet(np.full(count, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 @pytest.mark.parametrize("min_size", [0, 2])
 def test_joint_solves_match_enumeration(outcome, min_size):
@@ -39,6 +40,7 @@ def test_joint_solves_match_enumeration(outcome, min_size):
         assert shares @ [s.upper_bound for s in solutions] >= best * (1 - 1e-8) - 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 def test_large_joint_solves_are_proven_and_earn_no_less_than_separate_ones(outcome):
     problems, shares = markets(0, 150, 5, 0.005, outcome)

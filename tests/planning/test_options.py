@@ -10,11 +10,13 @@ from fairrec.exceptions import GapWarning, OracleError, ParameterError, TooLarge
 from tests.planning.reference import assert_feasible
 
 
+@pytest.mark.slow
 def test_tol_buys_a_tighter_proof():
     problem = instance("paper", 80)
     assert solve(problem, tol=1e-4).gap <= 1e-4 < solve(problem).gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "column_generation"])
 @pytest.mark.parametrize("min_size", [0, 10])
 def test_with_no_time_the_answer_is_still_fair_decent_and_truly_bounded(method, min_size):

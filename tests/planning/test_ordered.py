@@ -73,6 +73,7 @@ def test_the_baseline_keeps_the_order_and_the_cap():
     assert delta_max(problem) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_budget_a_sweep_and_the_tightest_limit_cover_ordered_lists():
     weights, revenues = np.random.default_rng(0).uniform(0.1, 1, (2, 5))
     problem = Problem(

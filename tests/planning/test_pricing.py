@@ -42,6 +42,7 @@ def test_the_proof_finds_the_best_assortment():
             assert (proof.value, proof.bound) == pytest.approx([max(values.values())] * 2, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_nodes", [1, 3, 12])
 def test_a_search_that_is_cut_short_still_bounds_every_assortment(max_nodes):
     for pricing, values in pricing_problems(300):

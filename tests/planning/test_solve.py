@@ -18,6 +18,7 @@ def assert_optimal(problem, solution):
     assert solution.gap <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "column_generation"])
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 def test_small_problems_are_solved_exactly(outcome, method):
@@ -26,6 +27,7 @@ def test_small_problems_are_solved_exactly(outcome, method):
         assert_optimal(problem, solve(problem, method=method))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 @pytest.mark.parametrize(("n", "k"), [(20, 1), (20, 4), (12, 12), (11, 30)])
 def test_twenty_items_one_slot_and_more_slots_than_items_are_exact(n, k, outcome):
@@ -51,6 +53,7 @@ def test_the_empty_assortment_is_listed_where_the_optimum_needs_it():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [8, 40, 150])
 @pytest.mark.parametrize("outcome", ["visibility", "revenue", "marketshare"])
 @pytest.mark.parametrize("unit", [1e-6, 1e8])
@@ -68,6 +71,7 @@ def test_the_currency_and_the_unit_of_quality_change_nothing(n, outcome, unit):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", OUTCOMES, ids=str)
 @pytest.mark.parametrize(("lightest", "heaviest"), [(-6, -5), (2, 3), (-6, 3)])
 def test_weights_from_a_millionth_to_a_thousand_are_exact(lightest, heaviest, outcome):

@@ -22,6 +22,7 @@ def typical(problem):
     return problem.scaled_outcomes(np.ones(len(problem.weights)), problem.weights).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extras", EXTRAS, ids=str)
 def test_delta_max_is_the_smallest_delta_that_costs_nothing(extras):
     for seed in range(40):
@@ -31,6 +32,7 @@ def test_delta_max_is_the_smallest_delta_that_costs_nothing(extras):
             assert delta_max(problem) == pytest.approx(least, abs=1e-5 * typical(problem))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extras", EXTRAS, ids=str)
 def test_a_revenue_budget_buys_the_smallest_delta(extras):
     for seed in range(40):
@@ -47,6 +49,7 @@ def test_a_revenue_budget_buys_the_smallest_delta(extras):
         assert_feasible(problem.with_delta(solution.delta), solution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_on_a_large_shelf_the_budget_holds_and_a_tenth_less_delta_provably_breaks_it(family):
     problem = instance(family, 200)
@@ -57,6 +60,7 @@ def test_on_a_large_shelf_the_budget_holds_and_a_tenth_less_delta_provably_break
     assert solve(problem.with_delta(0.9 * solution.delta)).upper_bound < target
 
 
+@pytest.mark.slow
 def test_a_sweep_matches_enumeration_in_the_order_asked():
     for seed in range(10):
         problem = random_problem(seed)
@@ -65,6 +69,7 @@ def test_a_sweep_matches_enumeration_in_the_order_asked():
             assert solution.revenue == pytest.approx(optimum(problem.with_delta(delta)), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["visibility", "revenue", {"visibility": 1, "revenue": 1}])
 def test_a_large_sweep_agrees_with_separate_solves(outcome):
     problem = instance("retail", 120, outcome=outcome)

@@ -105,6 +105,7 @@ def test_given_weights_have_no_errors_to_be_confident_about():
         fitted(delta=None, fair_share=0.5, confidence=0.95, choice_model=model)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_segments_raise_their_floors_too(fairness):

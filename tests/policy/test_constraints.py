@@ -62,6 +62,7 @@ def test_a_revenue_budget_finds_the_smallest_delta_within_it():
     assert optimal(policy, policy.delta_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loaded", [False, True])
 def test_a_replan_keeps_weights_and_constraints_and_leaves_the_original(loaded, tmp_path):
     policy = fitted(catalogue(), group_by="brand", group_delta=1, max_exposure="cap")

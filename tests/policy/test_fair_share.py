@@ -15,6 +15,7 @@ def floored(**params):
     return fitted(**{"delta": None, **params})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["visibility", "revenue", "marketshare"])
 @pytest.mark.parametrize(
     "rules",
@@ -92,6 +93,7 @@ def test_a_senseless_rule_is_refused_before_the_log_is_touched(params, cause):
 AUTO = {"fair_share": "auto", "max_revenue_loss": 0.02}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "change", "after"),
     [
@@ -132,6 +134,7 @@ def test_floors_survive_a_file(params, tmp_path):
     assert loaded.replan().revenue_ == pytest.approx(policy.revenue_, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 def test_floors_hold_within_each_segment_or_across_them():
     rules = {"fair_share": (0.7, 1.6), "group_fair_share": 0.9}

@@ -147,6 +147,7 @@ def test_a_models_times_are_saved_in_a_form_that_refits_alike(tmp_path):
     pd.testing.assert_series_equal(reloaded(policy, tmp_path).fit(log).weights_, policy.weights_)
 
 
+@pytest.mark.slow
 def test_loading_and_sampling_import_no_solver_and_no_tracking():
     code = """if True:
         import sys
@@ -258,6 +259,7 @@ def damaged(content, draw):
     return json.dumps(document).encode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "estimator", "rounds"),
     [(SINGLE, FairAssortmentPolicy, 1_000), (SEGMENTED, SegmentedPolicy, 300)],

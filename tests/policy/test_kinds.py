@@ -63,6 +63,7 @@ def saved(policy):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_load_policy_opens_any_kind_from_a_path_or_a_file_object(fit, tmp_path):
     policy = fit()
     policy.save(tmp_path / "policy.json")
@@ -83,6 +84,7 @@ def exposure_of(lists, policy, slots=(1, 1)):
 FLOOR = {"delta": None, "fair_share": 0.7, "quality": "uniform", "min_size": 2}
 
 
+@pytest.mark.slow
 def test_every_copy_of_a_policy_serves_a_user_the_same_list(fit):
     policy = fit(**FLOOR, position_weights="log", salt="week 7")
     expected, chances = policy.predict(REQUESTS, return_probability=True)
@@ -96,11 +98,13 @@ def test_every_copy_of_a_policy_serves_a_user_the_same_list(fit):
         np.testing.assert_allclose(found, chances)
 
 
+@pytest.mark.slow
 def test_unseeded_copies_do_not_repeat_one_another(fit):
     stored = pickle.dumps(fit(**FLOOR, random_state=None))
     assert len({frozenset(pickle.loads(stored).sample_assortment()) for _ in range(40)}) > 1
 
 
+@pytest.mark.slow
 def test_what_is_served_keeps_the_order_the_caps_and_the_floor(fit):
     policy = fit(**FLOOR, position_weights=[1, 0.4], max_per_group=1)
     requests = {name: values[:120] for name, values in REQUESTS.items()}
@@ -110,6 +114,7 @@ def test_what_is_served_keeps_the_order_the_caps_and_the_floor(fit):
     assert policy.exposure_.min() >= 0.7 * 1.4 / 6 - 1e-6
 
 
+@pytest.mark.slow
 def test_a_controller_keeps_the_floor_with_full_lists_and_no_excluded_item(fit):
     policy = fit(**FLOOR)
     barred = np.random.default_rng(0).integers(6, size=(1_200, 1)).tolist()
@@ -119,6 +124,7 @@ def test_a_controller_keeps_the_floor_with_full_lists_and_no_excluded_item(fit):
     assert exposure_of(lists, policy).min() >= 0.66 * 2 / 6
 
 
+@pytest.mark.slow
 def test_a_budget_buys_the_largest_floor(fit):
     params = {**FLOOR, "fair_share": "auto", "max_revenue_loss": 0.04}
     policy = fit(**params)
@@ -126,6 +132,7 @@ def test_a_budget_buys_the_largest_floor(fit):
     assert 0 < policy.fair_share_ < 1
 
 
+@pytest.mark.slow
 def test_a_floor_that_cannot_hold_names_the_largest_and_loses_no_earlier_fit(fit):
     policy = fit(**FLOOR)
     before = saved(policy)
@@ -136,6 +143,7 @@ def test_a_floor_that_cannot_hold_names_the_largest_and_loses_no_earlier_fit(fit
     assert saved(policy) == before
 
 
+@pytest.mark.slow
 def test_a_replan_earns_what_a_fit_would(fit):
     replanned = load_policy(io.BytesIO(saved(fit(quality="uniform")))).replan(
         fair_share=0.7, min_size=2
@@ -144,6 +152,7 @@ def test_a_replan_earns_what_a_fit_would(fit):
     assert replanned.fair_share_ >= 0.7 - 1e-6
 
 
+@pytest.mark.slow
 def test_a_clone_is_unfitted_and_says_so(fit):
     fresh = clone(fit())
     for method in (fresh.controller, fresh.sample_assortment, fresh.summary, fresh.replan):
@@ -151,11 +160,13 @@ def test_a_clone_is_unfitted_and_says_so(fit):
             method()
 
 
+@pytest.mark.slow
 def test_the_summary_gives_the_mean_length_of_what_is_served(fit):
     policy = fit(k=6, delta=None, items=markets()[1].assign(revenue=[9, 8, 7, 3, 2, 0.1]))
     assert f"{policy.exposure_.sum():.2f} on average" in policy.summary()
 
 
+@pytest.mark.slow
 def test_nothing_that_is_changed_after_a_fit_reaches_the_policy_or_its_file(fit):
     mix, floor = {"visibility": 1.0}, [0.4, 3]
     template = FairAssortmentPolicy(2, outcome=mix, fair_share=floor, choice_model=ChoiceModel(1))
@@ -167,6 +178,7 @@ def test_nothing_that_is_changed_after_a_fit_reaches_the_policy_or_its_file(fit)
     assert (saved(policy), policy.summary()) == before
 
 
+@pytest.mark.slow
 def test_every_summary_states_the_sizes_and_every_limit(fit):
     policy = fit(k=5, min_size=5, delta=None, min_exposure=0.01, max_exposure=0.9, group_delta=2)
     text = " ".join(policy.summary().split())
@@ -174,6 +186,7 @@ def test_every_summary_states_the_sizes_and_every_limit(fit):
         assert fact in text
 
 
+@pytest.mark.slow
 def test_the_table_by_group_adds_up_its_items(fit):
     policy = fit(items=markets()[1].assign(group=[*"aabb", None, "c"]))
     items, groups = policy.explain(), policy.explain(by="group")
@@ -188,6 +201,7 @@ def test_the_table_by_group_adds_up_its_items(fit):
         fit(items=None).explain(by="group")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("params", "version"),
     [
@@ -205,6 +219,7 @@ def test_only_a_policy_that_needs_something_new_is_written_in_a_new_version(
     assert json.loads(saved(fit(**params)))["version"] == (2 if kind == "personalized" else version)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["single", "within", "overall"])
 def test_a_pickle_keeps_the_objects_that_a_file_cannot(fit):
     policy = fit(oracle=ExactOracle(), random_state=np.random.default_rng(0))
@@ -213,6 +228,7 @@ def test_a_pickle_keeps_the_objects_that_a_file_cannot(fit):
     assert copy.replan(delta=0.3).revenue_ == pytest.approx(policy.replan(delta=0.3).revenue_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["single", "within", "overall"])
 def test_a_frozen_model_is_used_as_it_is(fit):
     log, catalogue, _ = markets()
@@ -225,6 +241,7 @@ def test_a_frozen_model_is_used_as_it_is(fit):
         fit(choice_model=FrozenEstimator(model), items=more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["single", "within", "overall"])
 def test_a_new_item_gets_the_largest_margin_for_error(fit):
     policy = fit(delta=None, fair_share=0.3, confidence=0.9)
@@ -235,6 +252,7 @@ def test_a_new_item_gets_the_largest_margin_for_error(fit):
 NEW = pd.DataFrame({"item_id": ["60", "61"], "revenue": [0.1, 9.0], "group": "seller-9"})
 
 
+@pytest.mark.slow
 def test_new_items_join_a_replan_and_get_their_floors(fit):
     policy = load_policy(io.BytesIO(saved(fit(delta=None, fair_share=0.5))))
     new = policy.replan(sold_out=[0], new_items=NEW.assign(weight=[0.3, 0.1]))
@@ -248,6 +266,7 @@ def test_new_items_join_a_replan_and_get_their_floors(fit):
     assert len(policy.exposure_) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("params", "table", "cause"),
     [
@@ -263,6 +282,7 @@ def test_faulty_new_items_are_refused_with_the_cause(fit, params, table, cause):
         fit(**params).replan(new_items=table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_a_new_item_names_its_segment_where_each_has_its_own(fairness):
     log, catalogue, _ = markets(own_items=True)

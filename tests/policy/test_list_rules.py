@@ -16,6 +16,7 @@ SLOTS = [1.0, 0.6, 0.3]
 LOG = 1 / np.log2([2, 3, 4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [{"delta": 1.0}, {"delta": None, "fair_share": 0.6}], ids=str)
 @pytest.mark.parametrize(
     ("given", "slots", "cap"), [(SLOTS, SLOTS, None), ("log", LOG, 1), (None, None, 1)], ids=str
@@ -39,6 +40,7 @@ def test_lists_are_served_in_the_planned_order_also_from_a_file(tmp_path):
     assert loaded.replan(k=2).position_weights == SLOTS[:2]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fairrec.exceptions.DisconnectedItemsWarning")
 def test_segments_plan_order_and_caps_too():
     params = {"delta": None, "fair_share": 0.7, "position_weights": SLOTS[:2], "max_per_group": 1}

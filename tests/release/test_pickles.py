@@ -11,6 +11,7 @@ from tests.release.stored_pickles import FOLDER, answers, load
 STORED = sorted(FOLDER.glob("*/*.pickle"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_stored_pickle_gives_the_answers_that_it_gave(path):
     stored = load(path)

@@ -39,6 +39,7 @@ def objects():
     return fitted()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(FOLDER.glob("*/*.pickle")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )

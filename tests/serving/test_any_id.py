@@ -48,6 +48,7 @@ def some_ids(kind, random):
     return list(ids)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Each cell of column")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", MAKERS)

@@ -88,6 +88,7 @@ def test_forked_workers_do_not_repeat_one_another(rotating):
     assert len({draws(), *(queue.get() for _ in workers)}) == 4
 
 
+@pytest.mark.slow
 def test_a_pickle_continues_here_and_starts_afresh_elsewhere():
     sampler, _ = wide(random_state=0)
     frozen = pickle.dumps(sampler)

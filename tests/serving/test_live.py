@@ -25,6 +25,7 @@ from tests.serving.live_support import (
 THETA = (1, 0.7, 0.5, 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_floor_holds_under_exclusions_with_full_lists(kind):
     asked = requests(2000, exclusions=5)
@@ -40,6 +41,7 @@ def test_fairness_within_segments_holds_in_each():
     assert min(worst_share(lists[first::3]) for first in range(3)) > 0.47
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_order_and_caps_hold_and_the_floor_counts_attention(kind):
     live = fitted(kind, position_weights=THETA, max_per_group=1).controller()
@@ -52,6 +54,7 @@ def by_group(shown):
     return shown.groupby(GROUPS).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["single", "personalized"])
 @pytest.mark.parametrize(
     ("rule", "excess"),
@@ -70,6 +73,7 @@ def test_each_rule_holds_and_is_not_overdone(kind, rule, excess):
     assert 0.95 < excess(exposure(live.predict(requests(2500, exclusions=3)))) < 1.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", ["marketshare", "revenue"])
 def test_a_floor_on_choices_holds_at_nearly_the_planned_revenue(outcome):
     policy, revenues = fitted(outcome=outcome), catalogue()["revenue"].to_numpy()
@@ -82,6 +86,7 @@ def test_a_floor_on_choices_holds_at_nearly_the_planned_revenue(outcome):
     assert chosen @ revenues > 0.98 * policy.revenue_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_the_scale_of_revenues_changes_nothing(scale):
     asked = requests(1000, exclusions=3)
@@ -110,6 +115,7 @@ def test_an_item_that_was_away_for_long_does_not_flood_the_page():
     assert 20 <= back <= 20 + 18  # Its floor, its lead, and the little that was still owed.
 
 
+@pytest.mark.slow
 def test_floors_that_compete_for_too_few_slots_are_named():
     live = fitted(fair_share=0.9).controller()
     for request in range(4000):

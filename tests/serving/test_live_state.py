@@ -44,6 +44,7 @@ def test_a_debt_passes_by_id_to_the_next_nights_policy():
     assert carried["new"] == 0 and "i0" not in carried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_items_join_leave_and_return_without_a_refit(kind):
     live = fitted(kind).controller()
@@ -64,6 +65,7 @@ def test_with_every_item_sold_out_lists_are_empty_and_counted_as_short():
     assert live.report().short_lists == 50
 
 
+@pytest.mark.slow
 def test_threads_lose_no_count():
     live = fitted().controller()
     with ThreadPoolExecutor(8) as pool:
@@ -146,6 +148,7 @@ def damaged(state):
         yield from ({**state, name: other} for other in spoilt)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_damaged_state_is_refused_or_still_serves_full_lists():
     live, refused = fitted().controller(), 0

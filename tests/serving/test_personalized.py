@@ -34,6 +34,7 @@ def mended(made, user, items, gone):
     return items if made.theta else sorted(items, key=made.weights[user].get)[::-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", RULES, ids=str)
 @pytest.mark.parametrize("seed", range(6))
 def test_lists_and_probabilities_under_exclusions_match_enumeration(rules, seed):
@@ -62,6 +63,7 @@ def test_over_salts_a_user_follows_their_distribution(user):
     assert [seen[named(items)] / 2_000 for items in lists] == pytest.approx(probabilities, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", RULES, ids=str)
 def test_a_batch_agrees_with_single_requests(rules):
     sampler = sampler_of(HandMade(users=range(200), **rules).body())

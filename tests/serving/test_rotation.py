@@ -14,6 +14,7 @@ def largest_error(lists, exposure):
     return np.abs(shown / len(lists) - exposure).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(
     "loads", [[10_000], [2_500] * 4, [1_250] * 8, [7_000, 2_000, 900, 100, 0]], ids=str
@@ -47,6 +48,7 @@ def test_workers_start_apart_whether_numbered_or_not():
     assert len({str(rotation.predict([None] * 5)) for rotation in rotations}) == 4
 
 
+@pytest.mark.slow
 def test_threads_neither_skip_nor_repeat_a_step():
     sampler, _ = wide()
     rotation = sampler.rotation(0, 1)

@@ -21,6 +21,7 @@ SERVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SERVED)
 def test_a_file_in_version_2_serves_the_same_lists_and_saves_again(name):
     path = FOLDER / f"{name}.json"

@@ -12,6 +12,7 @@ from tests.cli.commands import figures, output, refusal, run
 from tests.tracking.support import single_policy
 
 
+@pytest.mark.slow
 def test_runs_are_compared_newest_first(client):
     policies = [single_policy().replan(delta=0), single_policy().replan(delta=None)]
     ids = [log_policy(policies[0], name="a\x1b[2J"), log_policy(policies[1], experiment="other")]

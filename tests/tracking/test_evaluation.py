@@ -7,6 +7,7 @@ from fairrec.tracking import log_audit, log_evaluation, log_frontier
 from tests.tracking.support import artifact, children, shop, single_policy, table
 
 
+@pytest.mark.slow
 def test_a_frontier_is_a_run_with_one_nested_run_for_each_delta(client):
     result = frontier(single_policy(), n_points=4)
     run_id = log_frontier(result)
@@ -19,6 +20,7 @@ def test_a_frontier_is_a_run_with_one_nested_run_for_each_delta(client):
     assert {(run.info.status, run.data.params["k"]) for run in points} == {("FINISHED", "3")}
 
 
+@pytest.mark.slow
 def test_an_audit_is_recorded_with_its_verdict_and_report(client):
     result = audit(shop()[0], single_policy().replan(delta=0))  # The log's lists were random.
     run_id = log_audit(result)
@@ -35,6 +37,7 @@ def test_the_wrong_kind_of_result_is_refused(log):
         log(single_policy())
 
 
+@pytest.mark.slow
 def test_a_frontier_of_floors_names_its_points_by_their_floor(client):
     result = frontier(single_policy(), values=[0.25, 0.5], setting="fair_share")
     points = children(client, log_frontier(result))

@@ -33,6 +33,7 @@ def theirs(client, monkeypatch):
         yield run.info.run_id
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["summary.txt", "Items.csv", "report.html/notes.txt"])
 def test_their_file_is_not_overwritten(client, theirs, name):
     mlflow.log_text("theirs", name)

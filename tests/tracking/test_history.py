@@ -175,6 +175,7 @@ def test_an_id_is_followed_through_a_change_of_its_type(client):
         exposure_history(experiment="other")
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_left_out_and_a_lost_table_is_named(client):
     assert exposure_history().empty and "no run to compare" in refusal("compare")
     failed, lost, damaged, kept = (planned({"a": 1.0}) for _ in range(4))

@@ -50,6 +50,7 @@ def test_a_run_records_the_policy(client):
     assert loaded.assortments_ == policy.assortments_
 
 
+@pytest.mark.slow
 def test_a_run_has_the_settings_of_the_fit_and_the_delta_found(client):
     policy = single_policy().replan(max_revenue_loss=0.02).set_params(k=7)
     params = client.get_run(log_policy(policy)).data.params
@@ -57,6 +58,7 @@ def test_a_run_has_the_settings_of_the_fit_and_the_delta_found(client):
     assert float(params["delta"]) == policy.delta_ != policy.delta
 
 
+@pytest.mark.slow
 def test_a_run_has_the_floor_in_force_and_the_worst_share(client):
     policy = single_policy().replan(fair_share="auto", max_revenue_loss=0.05, group_fair_share=0.1)
     run = client.get_run(log_policy(policy))
@@ -84,6 +86,7 @@ def test_groups_have_a_table_and_those_watched_become_metrics(client):
     )
 
 
+@pytest.mark.slow
 def test_a_run_lasts_at_least_as_long_as_the_fit(client, monkeypatch):
     with monkeypatch.context() as patch:
         minutes = itertools.count(step=60)
@@ -95,6 +98,7 @@ def test_a_run_lasts_at_least_as_long_as_the_fit(client, monkeypatch):
     assert exposure_history()["run_id"].unique().tolist() == ids
 
 
+@pytest.mark.slow
 def test_a_segmented_policy_has_one_run_with_a_table_by_segment(client):
     policy = segmented_policy()
     run_id = log_policy(policy)
@@ -112,6 +116,7 @@ def test_a_segmented_policy_has_one_run_with_a_table_by_segment(client):
     assert loaded.revenue_ == pytest.approx(policy.revenue_)
 
 
+@pytest.mark.slow
 def test_an_active_run_is_used_until_keys_would_clash(client, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", client.tracking_uri)
     experiment = client.create_experiment("theirs", os.path.abspath("files"))

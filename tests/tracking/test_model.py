@@ -70,6 +70,7 @@ def test_fairrec_may_be_required_by_its_address():
     assert check_requirements(lines) is None
 
 
+@pytest.mark.slow
 def test_long_integer_ids_stay_exact(client):
     log = shop()[0]
     ids = {item: 2**62 + i for i, item in enumerate(AWKWARD_IDS)}
@@ -110,6 +111,7 @@ def test_stored_models_take_scores_and_candidates(name, tmp_path):
     assert (sorted(items), probability) == (["b", "d"], None)
 
 
+@pytest.mark.slow
 def test_loading_a_model_imports_no_solver(tmp_path):
     folder = shutil.copytree(STORED / "0.1.0-segmented", tmp_path / "model")
     code = (
@@ -137,6 +139,7 @@ def test_a_model_needs_only_its_recorded_requirements(client):
     assert answer == [segmented_policy().sample_assortment(1, segment="DE")]
 
 
+@pytest.mark.slow
 def test_the_registry_returns_what_the_alias_points_at(client):
     assert registered_policy("shop", "champion") is None
     assert register_policy(log_policy(single_policy()), "shop") == 1

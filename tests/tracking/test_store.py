@@ -47,6 +47,7 @@ def start_together(folder, names):
     return [job.wait(300) for job in jobs]
 
 
+@pytest.mark.slow
 def test_creation_survives_a_kill_a_race_and_an_awkward_folder_name(tmp_path):
     folder = tmp_path / "my shop é%41?"
     folder.mkdir()

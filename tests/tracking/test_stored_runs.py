@@ -60,6 +60,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_keeps_its_keys_files_and_columns(client, name):
     promised = RUNS[name]

@@ -57,11 +57,13 @@ def on_disk(tmp_path):
     return dd.read_parquet(tmp_path)
 
 
+@pytest.mark.slow
 def test_weights_and_revenue_equal_the_fit_in_memory(client, on_disk, in_memory):
     assert len(set(client.run(os.getpid).values()) - {os.getpid()}) == 2
     assert_same_policy(fitted(on_disk), in_memory)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "call"),
     [("kept", 2), ("reduce", 8)],
@@ -90,6 +92,7 @@ def test_the_fit_is_the_same_when_a_worker_is_killed(
     assert killed[0] not in client.run(os.getpid, on_error="ignore").values()
 
 
+@pytest.mark.slow
 def test_what_reaches_the_client_does_not_grow_with_the_rows(client, monkeypatch):
     def partition(number, size):
         log = simulate_shop(15, size, 5, price_effect=-0.03, random_state=number).log
@@ -109,6 +112,7 @@ def test_what_reaches_the_client_does_not_grow_with_the_rows(client, monkeypatch
     assert largest[1] < 1.1 * largest[0] < 20_000
 
 
+@pytest.mark.slow
 def test_warnings_and_errors_reach_the_caller(client):
     events = pd.DataFrame({"item_id": np.arange(99) % 5, "liked": np.arange(99) % 2})
     with pytest.warns(DataWarning, match="'liked' is the click") as caught:
@@ -124,12 +128,14 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_running_scheduler_is_joined_by_address_and_left_running(client, on_disk, in_memory):
     with connect(client.scheduler.address):
         assert_same_policy(fitted(on_disk), in_memory)
     assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_an_address_with_no_scheduler_is_named():
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # Held, so that nothing else can be listening there.
@@ -139,6 +145,7 @@ def test_an_address_with_no_scheduler_is_named():
             pass
 
 
+@pytest.mark.slow
 def test_without_dask_a_fit_works_and_a_cluster_says_what_to_install():
     script = """
 import sys

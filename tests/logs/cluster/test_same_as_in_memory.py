@@ -38,6 +38,7 @@ def purchases(n=3_000):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [LOG, SHUFFLED], ids=["in order", "shuffled"])
 @pytest.mark.parametrize(
     "model",
@@ -54,11 +55,13 @@ def test_impressions_split_across_partitions_are_put_together(log, model):
     assert_same_fit(model, log, items=SHOP.catalogue)
 
 
+@pytest.mark.slow
 def test_a_held_out_dask_frame_scores_as_it_does_in_memory():
     model = ChoiceModel(features=["price"]).fit(LOG)
     assert model.score(partitioned(SHUFFLED)) == pytest.approx(model.score(LOG), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_many_parts_are_reached_in_stages(monkeypatch):
     monkeypatch.setattr(cluster_log, "PART_ROWS", 550)
     monkeypatch.setattr(regroup, "MOST_WAYS", 3)
@@ -100,6 +103,7 @@ def with_ids_clicked():
     return LOG.drop(columns="click").assign(clicked_id=clicked.transform("first"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("once", [False, True], ids=["on every row", "on the first row"])
 def test_ids_clicked_meet_their_items_across_partitions(once, tmp_path, monkeypatch):
     log = with_ids_clicked()
@@ -146,6 +150,7 @@ def test_missing_values_and_repeats_are_counted_once_over_the_whole_log():
     assert_same_fit(ChoiceModel(), log)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["folder", "file", "csv"])
 def test_files_are_read_on_the_workers_as_read_log_reads_them(tmp_path, monkeypatch, form):
     monkeypatch.setattr(cluster_log, "PART_ROWS", 900)
@@ -160,6 +165,7 @@ def test_files_are_read_on_the_workers_as_read_log_reads_them(tmp_path, monkeypa
     assert_same_fit(model, read_log(path, **options), read_spread(path, **options))
 
 
+@pytest.mark.slow
 def test_split_gives_each_label_its_rows_and_leaves_large_ones_spread(monkeypatch):
     frame = SHUFFLED.assign(shop=np.minimum(SHUFFLED["impression_id"] % 20, 7) - 1)
     log = spread(partitioned(frame), keep=["shop"])
@@ -171,6 +177,7 @@ def test_split_gives_each_label_its_rows_and_leaves_large_ones_spread(monkeypatc
         assert_same_fit(ChoiceModel(), frame[frame["shop"] == code], rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "message"),
     [
@@ -204,6 +211,7 @@ def test_partitions_that_spell_a_column_differently_are_refused(column, first, s
         ChoiceModel().fit(log)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::fairrec.exceptions.DataWarning")
 @pytest.mark.parametrize("dropped", ["impression_id", "user_id"])
 @pytest.mark.parametrize(
@@ -215,6 +223,7 @@ def test_kinds_of_event_are_read_alike_though_a_partition_has_only_one(dropped, 
     assert_same_fit(ChoiceModel(**options), as_events(LOG.drop(columns=dropped), "x", shown, "buy"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*rows could not be used")
 def test_the_options_for_rows_apply_on_the_workers(tmp_path, monkeypatch):
     item = LOG["item_id"].iloc[0]
@@ -231,6 +240,7 @@ def test_the_options_for_rows_apply_on_the_workers(tmp_path, monkeypatch):
     assert_same_fit(ChoiceModel(), read_log(path, **options), read_spread(path, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "doubt"),
     [

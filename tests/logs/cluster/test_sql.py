@@ -23,6 +23,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CASES)
 def test_the_aggregate_gives_the_weights_and_errors_of_the_raw_log(kind):
     query = dict(re.findall(r"```sql\n-- ([a-z ]+)\n(.*?)```", PAGE.read_text("utf-8"), re.S))[kind]

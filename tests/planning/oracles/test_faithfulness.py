@@ -17,6 +17,7 @@ def instances(count, n):
     return [random_pricing(WITHOUT_TIES[seed % 3], seed, n=n) for seed in range(count)]
 
 
+@pytest.mark.slow
 def test_half_equals_the_pseudocode_even_where_that_is_not_optimal():
     short = 0
     for pricing in instances(120, n=6):
@@ -26,6 +27,7 @@ def test_half_equals_the_pseudocode_even_where_that_is_not_optimal():
     assert short >= 3
 
 
+@pytest.mark.slow
 def test_grid_equals_the_pseudocode_even_where_that_is_not_optimal():
     short = 0
     for pricing in instances(45, n=6):
@@ -35,6 +37,7 @@ def test_grid_equals_the_pseudocode_even_where_that_is_not_optimal():
     assert short >= 3
 
 
+@pytest.mark.slow
 def test_greedy_equals_the_pseudocode_and_follows_its_seed():
     for seed, pricing in enumerate(instances(200, n=8)):
         assert GreedyOracle(seed).best_assortment(pricing) == reference.greedy(pricing, seed)

@@ -39,6 +39,7 @@ def checked_value(oracle, pricing):
     return pricing.value(items)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_oracle_keeps_its_ratio(family):
     for seed in range(500):
@@ -49,6 +50,7 @@ def test_each_oracle_keeps_its_ratio(family):
         assert checked_value(GreedyOracle(seed), pricing) >= -1e-15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_static_mnl_is_optimal(family):
     for seed in range(500):

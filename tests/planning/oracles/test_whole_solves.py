@@ -25,6 +25,7 @@ def assert_within(solution, ratio, optimum):
     assert solution.upper_bound >= optimum - 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(80))
 def test_each_oracle_keeps_its_ratio_and_a_valid_bound(seed):
     problem, optimum = random_problem(seed)

@@ -35,23 +35,27 @@ def check(problem, tol=None):
     assert plan.gap <= (tol or 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200))
 def test_several_users_under_every_outcome_and_rule(seed):
     check(random_problem(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200))
 @pytest.mark.parametrize("n_users", [1, None], ids=["one user", "several"])
 def test_ordered_and_capped_lists(seed, n_users):
     check(random_problem(seed, ordered=True, n_users=n_users))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(56))
 def test_the_route_for_large_problems_gives_the_same(seed, monkeypatch):
     monkeypatch.setattr(PersonalProgram, "is_small", False)
     check(random_problem(seed, ordered=seed >= 28), tol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_one_user_gets_the_answer_of_solve(seed):
     random = np.random.default_rng(seed)
@@ -90,6 +94,7 @@ def test_a_users_bound_is_never_too_low_and_branching_makes_it_exact(seed):
     assert [found, bound / users.traffic[0]] == pytest.approx([best, best], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", reference.OUTCOMES[:2])
 @pytest.mark.parametrize("limit", [{"delta": 0.0}, {"fair_share": 0.9}])
 def test_a_refusal_names_the_tightest_limit_that_holds(outcome, limit):

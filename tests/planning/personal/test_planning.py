@@ -39,6 +39,7 @@ def in_parts(users, cuts=(0, 10, 100, 100, 240)):
     return list(map(users.between, cuts, cuts[1:]))
 
 
+@pytest.mark.slow
 def test_single_item_lists_match_the_transportation_problem():
     weights = tastes()
     count, n = weights.shape
@@ -54,6 +55,7 @@ def test_single_item_lists_match_the_transportation_problem():
         assert best * (1 - tol) <= plan.revenue <= best + 1e-9 <= plan.upper_bound + 2e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [{"fair_share": 0.5}, {"fair_share": 1.0}, {"delta": 0.0}])
 def test_the_descent_alone_is_exactly_fair(limit, monkeypatch):
     monkeypatch.setattr("fairrec.planning.personal._route.QUICK_PROGRAM", 0)
@@ -226,6 +228,7 @@ def test_bad_arrays_are_refused_before_a_kernel_sees_them():
         plan_for_users(problem, SolverOptions(oracle="half"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "setting"), [(0, "delta"), (8, "fair_share"), (28, "delta")])
 def test_a_budget_buys_the_tightest_limit_that_enumeration_allows(seed, setting):
     problem = random_problem(seed, ordered=True)
@@ -237,6 +240,7 @@ def test_a_budget_buys_the_tightest_limit_that_enumeration_allows(seed, setting)
     assert (optimum(replace(problem, rules=tighter)) or 0) < target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("readers", [240, 10])
 def test_a_budget_on_a_large_problem_is_spent_or_meets_the_largest_floor(readers):
     weights = tastes()

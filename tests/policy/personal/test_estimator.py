@@ -130,6 +130,7 @@ def test_a_time_limit_still_gives_fair_lists_and_one_warning_with_the_policys_ow
     assert np.bincount(np.concatenate(lists), np.repeat(chances, 3)).min() >= 0.5 * 3 / 80 - 1e-7
 
 
+@pytest.mark.slow
 def test_tol_says_where_planning_stops():
     table = table_of(random_weights(100, 80))
     loose, tight = (planned(table, fair(tol=tol)) for tol in (0.05, 1e-5))

@@ -37,6 +37,7 @@ def test_item_neighbours_add_up_shrunken_cosines():
     np.testing.assert_allclose(scores, expected, atol=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*BLAS", "ignore:Method expects CSR")
 @pytest.mark.parametrize(
     "name", ["EASE", "ItemNeighbours", "AlternatingLeastSquares", "CosineRecommender"]
@@ -73,6 +74,7 @@ def test_calibration_is_not_fooled_by_a_model_that_memorises():
     assert weights.max() < 3 * np.median(weights)
 
 
+@pytest.mark.slow
 def test_a_large_catalogue_keeps_few_candidates_and_nearly_all_the_revenue(monkeypatch):
     whole = PersonalizedPolicy(fair()).fit(SHOP.log)
     for module in (candidates, scoring):

@@ -23,6 +23,7 @@ def same_plan(one, other):
     np.testing.assert_allclose(one.weights_, other.weights_, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_files_frames_and_other_libraries_names_give_one_plan(tmp_path):
     theirs = SCORES.set_axis(["userId", "item", "prediction"], axis=1)
     theirs.to_csv(tmp_path / "scores.csv", sep=";", decimal=",", index=False)
@@ -87,6 +88,7 @@ def test_seen_items_of_the_log_are_barred_whatever_the_type_of_the_ids():
     assert planned(SCORES, log=log, exclude_seen=False)._fitted().weights_for("u0").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_log", [False, True])
 def test_a_table_without_the_tail_names_the_items_and_the_option_that_mends_it(
     with_log, monkeypatch
@@ -161,6 +163,7 @@ def test_faulty_traffic_is_refused(traffic, message):
         planned(SCORES, traffic=traffic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_partitions_give_the_plan_of_the_whole_table(shuffled):
     rows = SCORES.sample(frac=1, random_state=0, ignore_index=True) if shuffled else SCORES

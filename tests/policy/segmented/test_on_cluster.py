@@ -65,11 +65,13 @@ def expected():
     return {fairness: fitted(log, catalogue, fairness) for fairness in ("within", "overall")}
 
 
+@pytest.mark.slow
 def test_a_dask_frame_needs_no_cluster(expected):
     log, catalogue, _ = markets()
     assert_same(fitted(partitioned(log), catalogue), expected["within"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_shuffled_partitions_give_the_in_memory_policy(expected, cluster, fairness):
     log, catalogue, _ = markets()
@@ -77,12 +79,14 @@ def test_shuffled_partitions_give_the_in_memory_policy(expected, cluster, fairne
     assert_same(fitted(frame, catalogue, fairness), expected[fairness])
 
 
+@pytest.mark.slow
 def test_a_segment_too_large_for_one_worker_stays_spread(expected, cluster, monkeypatch):
     monkeypatch.setattr(cluster_log, "PART_ROWS", 3_000)
     log, catalogue, _ = markets()
     assert_same(fitted(partitioned(log), catalogue), expected["within"])
 
 
+@pytest.mark.slow
 def test_segments_of_a_frame_in_memory_are_solved_on_both_workers(cluster, tmp_path):
     log, catalogue, _ = markets({f"country-{i}": 200 for i in range(12)})
     fitted(log, catalogue, oracle=Witness(tmp_path))
@@ -90,6 +94,7 @@ def test_segments_of_a_frame_in_memory_are_solved_on_both_workers(cluster, tmp_p
     assert pids == set(cluster.run(os.getpid).values())
 
 
+@pytest.mark.slow
 def test_failures_on_the_workers_are_reported_as_they_are_here(cluster):
     log, catalogue, _ = markets()
     log["timestamp"] = pd.Timestamp("2024-01-01") - pd.to_timedelta(
@@ -104,6 +109,7 @@ def test_failures_on_the_workers_are_reported_as_they_are_here(cluster):
         fitted(partitioned(log.drop(columns="country")), catalogue)
 
 
+@pytest.mark.slow
 def test_the_policy_is_the_same_when_a_worker_dies_while_planning(expected, cluster, tmp_path):
     log, catalogue, _ = markets()
     found = fitted(partitioned(log), catalogue, oracle=Witness(tmp_path, fatal=True))
@@ -111,6 +117,7 @@ def test_the_policy_is_the_same_when_a_worker_dies_while_planning(expected, clus
     assert_same(found, expected["within"])
 
 
+@pytest.mark.slow
 def test_tasks_that_overlap_on_one_workers_threads_each_keep_their_warnings():
     def task(_, segment):
         time.sleep(0.05 * (segment % 3))

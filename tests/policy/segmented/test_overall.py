@@ -43,6 +43,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("params", CASES, ids=str)
 def test_both_kinds_of_fairness_match_enumeration_and_overall_earns_no_less(params, seed):
@@ -57,6 +58,7 @@ def test_both_kinds_of_fairness_match_enumeration_and_overall_earns_no_less(para
     assert overall.revenue_ >= within.revenue_ * (1 - 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [{}, {"tol": 0.05}, {"oracle": "greedy"}], ids=str)
 def test_overall_earns_no_less_even_when_the_solves_are_inexact(params):
     log, catalogue, _ = markets(n=70, spread=0.05)
@@ -91,6 +93,7 @@ def test_segments_with_their_own_items_match_enumeration():
     assert policy.replan().revenue_ == pytest.approx(policy.revenue_, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0.0, 0.02, 0.9])
 def test_a_revenue_budget_buys_the_least_overall_delta(loss):
     log, catalogue, _ = markets()
@@ -108,6 +111,7 @@ def test_a_budget_that_other_limits_have_spent_is_refused():
         fitted(log, catalogue, "overall", max_revenue_loss=0.001, max_exposure=0.2)
 
 
+@pytest.mark.slow
 def test_fairness_over_all_occupations_is_cheaper_on_movielens(data_dir):
     folder = data_dir / "ml-100k"
     log = pd.read_csv(folder / "u.data", sep="\t", names=["user_id", "item_id", "rating", "time"])

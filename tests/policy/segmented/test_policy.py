@@ -31,6 +31,7 @@ def error(weights, truth):
     return np.sqrt(np.mean(np.log(weights.to_numpy() / truth.to_numpy()) ** 2))
 
 
+@pytest.mark.slow
 def test_a_thin_segment_borrows_strength_and_a_large_one_keeps_its_taste():
     sizes = {"big": 30_000, "other": 30_000, **{f"thin-{i}": 60 for i in range(5)}}
     log, catalogue, truth = markets(sizes, n=20, spread=0.3)
@@ -116,6 +117,7 @@ def test_the_segments_warnings_are_passed_on_once():
     assert [text.startswith("In 3 segments") for text in texts] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 @pytest.mark.parametrize("own_items", [False, True])
 def test_one_file_holds_every_segment(tmp_path, fairness, own_items):
@@ -129,6 +131,7 @@ def test_one_file_holds_every_segment(tmp_path, fairness, own_items):
     assert loaded.summary() == policy.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -148,6 +151,7 @@ def test_a_damaged_file_is_refused_with_its_fault(tmp_path, damage, message):
         SegmentedPolicy.load(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fairness", ["within", "overall"])
 def test_replanning_equals_a_fit_of_what_is_left(fairness):
     log, catalogue, _ = markets()
@@ -167,6 +171,7 @@ def test_a_segment_that_has_sold_out_falls_to_the_pooled_policy():
         assert list(policy.replan(sold_out=range(6)).policies_) == ["fr", "us"]
 
 
+@pytest.mark.slow
 def test_processes_and_other_frames_give_the_same_policy():
     log, catalogue, _ = markets()
     original, expected = log.copy(), fitted(log, catalogue).table()
@@ -242,6 +247,7 @@ def test_the_summary_says_when_delta_does_not_bind():
     assert "DOES NOT BIND" not in policy.replan(delta=0.01).summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [
