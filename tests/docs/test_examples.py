@@ -6,6 +6,8 @@ import subprocess
 import sys
 from importlib import import_module
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.docs.pages import PAGES, ROOT, blocks, needs
@@ -35,13 +37,13 @@ def test_a_page_runs_from_top_to_bottom_in_an_empty_folder(page, tmp_path):
 def test_the_examples_in_public_docstrings_print_what_they_show(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     public = {
-        id(value): value
+        name: getattr(package, name)
         for package in map(import_module, PACKAGES)
-        for value in (getattr(package, name) for name in getattr(package, "__all__", ()))
+        for name in getattr(package, "__all__", ())
     }
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-    for value in public.values():
-        name = getattr(value, "__name__", "command")
-        for examples in doctest.DocTestFinder().find(value, name, module=False):
+    known = {"np": np, "pd": pd, **public}  # What docs/api.md says that the examples assume.
+    for name, value in public.items():
+        for examples in doctest.DocTestFinder().find(value, name, module=False, globs=known):
             runner.run(examples)
     assert runner.tries >= 20 and runner.failures == 0

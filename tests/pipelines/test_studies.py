@@ -1,6 +1,7 @@
 """Each experiment's quick mode, run as its command."""
 
 import ast
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -109,9 +110,11 @@ def test_results_are_kept_when_tracking_fails(tmp_path, monkeypatch):
 
 
 def test_the_studies_rest_on_public_names():
-    public = {"datasets", "evaluation", "exceptions", "planning", "tracking"}
+    public = {"choice", "datasets", "evaluation", "exceptions", "planning", "tracking"}
     for job in Path(synthetic_study.__file__).parent.glob("*study.py"):
         for node in ast.walk(ast.parse(job.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fairrec"):
                 assert set(node.module.split(".")[1:]) <= public, job
                 assert not any(alias.name.startswith("_") for alias in node.names), job
+                if (names := getattr(import_module(node.module), "__all__", None)) is not None:
+                    assert {alias.name for alias in node.names} <= set(names), job

@@ -7,6 +7,7 @@ import pytest
 
 from fairrec import Problem, solve
 from fairrec.exceptions import OracleError, ParameterError
+from fairrec.planning.options import SolverOptions
 from fairrec.planning.oracles import (
     ExactOracle,
     FptasOracle,
@@ -138,7 +139,7 @@ def test_a_senseless_epsilon_is_refused(make, epsilon):
 
 def test_an_unknown_name_lists_the_known_ones():
     with pytest.raises(ParameterError, match=r"'half'.*not 'halve'"):
-        named_oracle("halve")
+        SolverOptions(oracle="halve")
 
 
 @pytest.mark.parametrize("seed", [-1, "seven", 0.5])
