@@ -60,6 +60,7 @@ def _fit(warm_up: str, folder: str) -> None:
         figures = {"seconds": time.perf_counter() - start, "client": peak_gb()}
         figures["worker"] = max(client.run(peak_gb).values())
         figures["restarts"] = len(set(client.run(os.getpid).values()) - set(pids.values()))
+    assert policy.choice_model_ is not None
     figures["rows"] = policy.choice_model_.counts_.sum()
     truth = simulate_shop(N_ITEMS, 1, SLATE).weights.to_numpy()[policy.weights_.index]
     figures["error"] = np.median(np.abs(np.log(policy.weights_ / truth)))

@@ -5,7 +5,7 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from unittest import mock
 
@@ -88,7 +88,11 @@ def _with_groups(family: str, n: int) -> Problem:
 
 
 def timed_rows(
-    name: str, works: list[Work], yardstick: float, limit: float | None = None, gap: float = 5e-3
+    name: str,
+    works: Sequence[Work],
+    yardstick: float,
+    limit: float | None = None,
+    gap: float = 5e-3,
 ) -> Iterator[Row]:
     """Yield the longest time and the widest gap among these solves."""
     times, solutions = [], []

@@ -27,7 +27,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     # Without readable sources or a writable folder, as in many containers, each process compiles.
     with suppress(RuntimeError, OSError):
-        compiled._cache = _KernelCache(function)
+        compiled._cache = _KernelCache(function)  # type: ignore[attr-defined]
     return compiled
 
 

@@ -150,7 +150,8 @@ class Policy(BaseEstimator, ListServer, Generic[PlanType]):
     def __getstate__(self) -> dict[str, object]:
         """Hold the plan as a file does, so that a pickle names none of the private classes."""
         state = {**portable(vars(self)), "_version": _STATE_VERSION}
-        if (plan := state.pop("_plan", None)) is not None:
+        if state.pop("_plan", None) is not None:
+            plan = self._plan
             state["_saved_plan"] = plan.body(values_of(plan.settings.keywords()))
         return state
 

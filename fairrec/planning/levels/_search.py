@@ -21,6 +21,9 @@ LISTS_PER_ITEM, SLOTS_PER_ITEM = 3, 50
 class Search:
     """Lists, with the traffic that each gets, and the penalties that they move under."""
 
+    _masses: np.ndarray
+    _columns: Columns
+
     def __init__(self, penalties: Penalties, mixture: Mixture) -> None:
         self.program, self._penalties = penalties.program, penalties
         self._random, self._earning = np.random.default_rng(0), True
