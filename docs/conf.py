@@ -6,6 +6,7 @@ project = "fairrec"
 release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 
+smartquotes = False  # They would turn the two hyphens of an option into a dash.
 myst_heading_anchors = 3
 myst_enable_extensions = ["deflist"]
 
