@@ -1,13 +1,13 @@
 """The pieces of a plan as the JSON objects that a policy file holds, and back."""
 
 import numpy as np
-import pandas as pd
 
 from fairrec._core.logit import is_shown, item_shares
 from fairrec._core.types import Json
 from fairrec.constraints.base import Constraint
 from fairrec.constraints.kinds import saved_form
 from fairrec.exceptions import PolicyFileError
+from fairrec.logs.values.text import index_of
 from fairrec.planning import Solution
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.fitted import FittedPlan
@@ -60,7 +60,7 @@ def candidates_from(record: Json, settings: Settings) -> Candidates:
     if "position_effects" in source:
         effects = tuple(column(source, "source.", "position_effects", POSITIVE))
     return Candidates(
-        ids=pd.Index(items["id"], name="item_id"),
+        ids=index_of(items["id"], "item_id"),
         columns={name: numbers(name, NUMBER) for name in settings.candidates.columns},
         position_effects=effects,
         weight_scale=effects[0] if effects and settings.positions == "fitted" else 1.0,

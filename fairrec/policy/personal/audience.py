@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from fairrec.choice.personal.candidates import Reach
 from fairrec.choice.personal.matrices import moved, with_values
 from fairrec.choice.personal.weights import UserRows
+from fairrec.logs.values.text import index_of
 from fairrec.policy.candidates import Candidates
 from fairrec.policy.personal.options import Origin
 from fairrec.serving.users import UserPlans
@@ -42,7 +43,7 @@ class Audience:
             reach = reach_of(new, k, users.traffic)
             added = replace(reach, exposure=reach.exposure * joined).dealt(slice(None))
             weights = weights + with_values(added, new.weights[added.indices].astype(weights.dtype))
-        ids = pd.Index(users.ids, name="user_id")
+        ids = index_of(users.ids, "user_id")
         return cls(ids, users.traffic, UserRows.here(weights), barred, origin)
 
 

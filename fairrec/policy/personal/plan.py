@@ -10,6 +10,7 @@ import pandas as pd
 
 from fairrec._core.text import counted
 from fairrec._core.types import Json
+from fairrec.logs.values.text import index_of
 from fairrec.policy.fitted import Figures, FittedPlan, ListLengths
 from fairrec.policy.limits import checked_constraints
 from fairrec.policy.personal.options import Origin, PersonalOptions
@@ -34,7 +35,7 @@ class PersonalizedPlan(FittedPlan):
 
     @cached_property
     def user_ids(self) -> pd.Index:
-        return pd.Index(self.users.ids, name="user_id")
+        return index_of(self.users.ids, "user_id")
 
     def name_words(self) -> list[str]:
         return ["personalised"]
