@@ -4,20 +4,19 @@ import json
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 from fairrec import read_catalogue, read_log
-from fairrec.cli import main
 from fairrec.logs import read_table
 from fairrec.logs.checks.check import check_log
 from fairrec.logs.columns.catalogue import check_catalogue
+from tests.cli.commands import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::fairrec.exceptions.DataWarning")
 
 
 def fit(log, *options, out):
     command = ["fit", log, *options, "--out", out / "policy.json", "--json", "--no-track"]
-    result = CliRunner().invoke(main, list(map(str, command)), catch_exceptions=False)
+    result = run(*command)
     assert result.exit_code == 0, result.stderr
     return json.loads(result.stdout)
 
