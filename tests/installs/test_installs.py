@@ -51,7 +51,7 @@ def programs(tmp_path):
 @pytest.mark.parametrize("limits", [[], OLDER], ids=["newest", "older"])
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_runs_the_demo(source, limits, wheel, programs, tmp_path):
-    address = wheel if source == "wheel" else f"fairrec @ git+{ROOT.as_uri()}"
+    address = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
     run(programs / "pip", "install", "--quiet", "--no-compile", address, *limits, folder=tmp_path)
     assert "Price of fairness" in run(programs / "fairrec", "demo", folder=tmp_path)
     assert (tmp_path / "mlruns" / "mlflow.db").exists()
