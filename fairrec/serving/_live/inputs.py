@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, cast
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from fairrec._core.types import Json
 from fairrec.exceptions import LogError
 from fairrec.serving.requests import NamedColumns
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _ITEM_RANGES = {
     "weight": (1e-50, 1e50),
     "quality": (1e-50, 1e50),
@@ -22,6 +19,12 @@ _ITEM_RANGES = {
     "min_exposure": (0.0, 1.0),
     "max_exposure": (0.0, 1.0),
 }
+
+
+class _Series(Protocol):
+    """As much of a pandas Series as serving needs, without importing pandas."""
+
+    index: Iterable[object]
 
 
 def read_scores(
@@ -35,7 +38,7 @@ def read_scores(
     if isinstance(scores, Mapping):
         ids, values = scores, list(scores.values())
     elif hasattr(scores, "reindex") and getattr(scores, "ndim", 1) == 1:
-        ids, values = as_list(cast("pd.Series", scores).index), scores
+        ids, values = as_list(cast(_Series, scores).index), scores
     elif candidates is not None:
         ids, values = candidates, scores
     else:
