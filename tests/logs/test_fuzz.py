@@ -8,9 +8,11 @@ import random
 import zipfile
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from fairrec import read_catalogue, read_log
@@ -192,6 +194,18 @@ def fuzz_frame(seed):
 def test_a_damaged_file_raises_only_our_own_errors(kind, tmp_path):
     accepted = sum(fuzz_file(kind, seed, tmp_path / "file") for seed in range(ROUNDS))
     assert accepted < 3 * ROUNDS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cell", [[1, 2], [{"id": 1}]])
+def test_an_arrow_column_of_lists_in_any_place_raises_only_our_own_errors(cell):
+    accepted = 0
+    for table in map(pa.Table.from_pandas, TABLES):
+        for name in dict.fromkeys([*table.column_names, "impression_id"]):
+            rest = table.drop_columns(name) if name in table.column_names else table
+            data = rest.append_column(name, pa.array([cell] * len(table)))
+            accepted += survives(partial(standardise, data), lambda it=data: it, random.Random(0))
+    assert accepted
 
 
 @pytest.mark.slow

@@ -43,6 +43,14 @@ def test_rows_that_were_not_available_do_not_count_as_refused(name, yes, no):
     assert "z" in check_served(log).items
 
 
+@pytest.mark.parametrize("odd", ["back in May", [0]])
+def test_a_flag_that_cannot_be_read_is_not_passed_over_in_silence(odd):
+    log = LOG.assign(in_stock=[odd, *[1] * (len(LOG) - 1)])
+    with pytest.warns(DataWarning, match="'in_stock' was not used.*--column available="):
+        found = weights_of(log)
+    assert found == pytest.approx(weights_of(LOG))
+
+
 def test_a_flag_is_not_used_if_unavailable_items_were_chosen():
     with pytest.warns(DataWarning, match="'in_stock' was not used"):
         found = weights_of(LOG.assign(in_stock=LOG["item_id"] != "a"))

@@ -14,6 +14,8 @@ def drop_unavailable(rows: LiveRows) -> None:
     """Leave out the items that could not be chosen, which would otherwise count as refused."""
     if "available" not in rows.frame or "click" not in rows.frame:
         return
+    if rows.frame["available"].dtype.kind == "O":  # It could not be read, and a warning said so.
+        return
     absent, name = (
         (rows.frame["available"] == 0).to_numpy(bool)[rows["source"]],
         rows.name("available"),

@@ -48,6 +48,11 @@ def unpack(frame: pd.DataFrame, reading: Reading, *, in_order: bool) -> pd.DataF
     An empty slate becomes one row with no item.
     """
     name = reading.name("slate")
+    if "impression_id" in frame and holds_lists(frame["impression_id"]):
+        raise LogError(
+            f"Column {quoted(reading.name('impression_id'))} holds lists, not single ids. If each "
+            f"row is one impression, rule the column out with {LOG.option('impression_id', None)}."
+        )
     lists, separator = as_lists(frame["slate"], name)
     sizes = sizes_of(lists)
     if sizes.max(initial=0) > _limits.SLATE_ITEMS:

@@ -178,6 +178,12 @@ def _typed(frame: pd.DataFrame, standard: str, reading: Reading) -> pd.Series:
     try:
         return converted(cells, name, reading, convert)
     except LogError as error:
+        if standard == "available":
+            reading.warn(
+                f"Column {quoted(name)} was not used, so every item counts as available. {error} "
+                f"To confirm that, use {LOG.option(standard, None)}."
+            )
+            return column
         if standard in OPTIONAL and standard != "line_total":
             reading.note(f"Column {quoted(name)} was left as it is written. {error}")
             return column
