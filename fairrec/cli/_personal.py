@@ -26,6 +26,7 @@ personal_options = together(
         metavar="STANDARD=THEIRS",
         help="Say which column of that table is which. Repeatable.",
     ),
+    click.option("--score-separator", help="What separates that table's cells."),
     click.option(
         "--calibrate-on", type=EXISTING, help="A log that the scores' model did not train on."
     ),
@@ -45,7 +46,7 @@ personal_options = together(
     ),
 )
 
-_OF_SCORES = ("score_columns", "calibrate_on", "fill_candidates")
+_OF_SCORES = ("score_columns", "score_separator", "calibrate_on", "fill_candidates")
 _OF_USERS = ("scores", "n_candidates", "exclude_seen", "traffic")
 
 
@@ -94,8 +95,8 @@ def _read_scores(path: Path, options: Options) -> "Scores":
 
     columns = options["score_columns"]
     if options["scheduler"] is None or not (path.is_dir() or is_parquet(path)):
-        text = {name: options[name] for name in ("encoding", "decimal")}
-        return read_as(SCORES, path, columns=columns, **text)
+        text = {name: options[name] for name in ("encoding", "decimal", "skip_bad_rows")}
+        return read_as(SCORES, path, columns=columns, separator=options["score_separator"], **text)
     from dask.dataframe import read_parquet
 
     table = read_parquet(path.absolute())

@@ -1,11 +1,13 @@
 """A list for each user, from the command line."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 from fairrec import load_policy
 from fairrec.datasets import simulate_tastes
-from tests.cli.commands import FIT, figures, lists, output, refusal
+from tests.cli.commands import FIT, figures, lists, output, refusal, run
 from tests.policy.personal.support import planned, random_weights, table_of
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -38,6 +40,18 @@ def test_a_table_of_scores_needs_no_log(cluster):
     table = ("--scores", "scores.parquet", "--score-column", "score=affinity")
     found = figures("fit", "--personalize", *table, *RULES, *cluster)
     assert found["revenue"] == pytest.approx(planned(scores).revenue_, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_table_of_scores_has_its_own_separator_and_can_lose_its_bad_rows():
+    scores = table_of(random_weights(), "score")
+    text = scores.to_csv(index=False, sep="~")
+    Path("scores.txt").write_text(text + "u1~2~3~4~5\nu9~3~high\nu9~4~\n~4~0.5\n")
+    fit = ("fit", "--personalize", "--scores", "scores.txt", "--score-separator", "~", *RULES)
+    assert "--skip-bad-rows" in refusal(*fit)
+    result = run(*fit, "--skip-bad-rows")
+    assert "3 rows" in result.stdout
+    assert load_policy("policy.json").revenue_ == pytest.approx(planned(scores).revenue_, rel=1e-6)
 
 
 def test_options_that_would_do_nothing_are_refused():

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -23,6 +23,7 @@ from fairrec.logs.columns.names import LOG, Schema
 from fairrec.logs.columns.standardise import standardise_table
 from fairrec.logs.notes import Reading
 from fairrec.logs.read import read_as
+from fairrec.logs.values.cells import converted, where
 from fairrec.logs.values.ids import Ids, clean_ids
 from fairrec.logs.values.numbers import to_numbers
 
@@ -204,6 +205,8 @@ def _standard(data: Frame) -> pd.DataFrame:
             f"The table of scores has both a {rivals[0]} and a {rivals[1]} column, and only one "
             f"can count. Rule one out, as with {SCORES.option(rivals[1], None)}."
         )
+    if reading.skip_bad_rows:
+        frame = _sound_rows(frame, found[0], reading)
     name = {standard: reading.columns.get(standard) or standard for standard in SCORES.usual}
     table = pd.DataFrame({ids: clean_ids(frame[ids], name[ids]) for ids in ("user_id", "item_id")})
     for ids in ("user_id", "item_id"):
@@ -214,6 +217,26 @@ def _standard(data: Frame) -> pd.DataFrame:
     if column != "rank" and "rank" in frame:
         _check_direction(table, column, to_numbers(frame["rank"], name["rank"], reading))
     return reading.attach(table)
+
+
+def _sound_rows(frame: pd.DataFrame, column: Column, reading: Reading) -> pd.DataFrame:
+    """Leave out the rows that lack an id or a usable value. If most do, the checks refuse them."""
+
+    def read(standard: str, convert: Callable[..., T]) -> T:
+        name = reading.name(standard)
+        return converted(frame[standard], name, replace(reading), partial(convert, name=name))
+
+    values, (low, high, _) = read(column, partial(to_numbers, reading=reading)), _LIMITS[column]
+    sound = (values >= low) & (values <= high)
+    for ids in ("user_id", "item_id"):
+        sound &= read(ids, clean_ids).notna().to_numpy()
+    if sound.all() or sound.mean() < 0.5:
+        return frame
+    reading.note(
+        f"Left out {counted(int((~sound).sum()), 'row')} of the table of scores with no usable id "
+        f"or {column}, {where(~sound)}."
+    )
+    return frame[sound].reset_index(drop=True)
 
 
 def _values(
