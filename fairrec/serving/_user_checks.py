@@ -10,7 +10,7 @@ from fairrec._core.logit import choice_chances
 from fairrec._core.types import Json
 from fairrec.exceptions import PolicyFileError
 from fairrec.serving._plan import ServedPlan
-from fairrec.serving.users import UserPlans, keyed_blocks, owners
+from fairrec.serving.users import UNPLANNED, UserPlans, keyed_blocks, owners
 
 _NUMBERS = ("traffic", "probabilities", "candidate_weights")
 
@@ -46,25 +46,30 @@ def _typed(arrays: dict[str, np.ndarray]) -> UserPlans:
     for name in list(arrays):
         if name not in names:
             del arrays[name]  # From a later release, like any other unknown field.
+    if arrays.keys().isdisjoint(UNPLANNED):
+        names = [name for name in names if name not in UNPLANNED]
     for name in names:
         _require(name in arrays, f"the array {name!r} is missing")
-        kind = "u" if name == "user_ids" else "f" if name in _NUMBERS else "i"
+        kind = "u" if name.endswith("_ids") else "f" if name in _NUMBERS else "i"
         right = arrays[name].dtype.kind == kind and arrays[name].ndim == 1 + (name == "lists")
         _require(right, f"the array {name!r} has the wrong type or shape")
     return UserPlans(**arrays)
 
 
 def _check_ids(users: UserPlans) -> None:
-    try:
-        ids = users.ids
-    except (ValueError, RecursionError):
-        raise PolicyFileError("user_ids is not JSON") from None
-    listed = type(ids) is list and set(map(type, ids)) <= {int, str}
-    _require(
-        listed and len(ids) == len(users.traffic) > 0, "user_ids must list an id for each user"
-    )
-    texts = set(map(str, ids))
-    _require(len(texts) == len(ids) and "" not in texts, "user_ids holds an empty or repeated id")
+    _require(len(users.traffic), "user_ids must list an id for each user")
+    for name, held, count in (
+        ("user_ids", "ids", len(users.traffic)),
+        ("unplanned_ids", "unplanned", len(users.unplanned_starts) - 1),
+    ):
+        try:
+            ids = getattr(users, held)
+        except (ValueError, RecursionError):
+            raise PolicyFileError(f"{name} is not JSON") from None
+        listed = type(ids) is list and set(map(type, ids)) <= {int, str}
+        _require(listed and len(ids) == count, f"{name} must list an id for each user")
+        texts = set(map(str, ids))
+        _require(len(texts) == count and "" not in texts, f"{name} holds an empty or repeated id")
 
 
 def _check_layout(users: UserPlans, n_items: int) -> None:
@@ -72,9 +77,10 @@ def _check_layout(users: UserPlans, n_items: int) -> None:
         ("list", users.list_starts, users.lists, users.probabilities),
         ("candidate", users.candidate_starts, users.candidate_items, users.candidate_weights),
         ("seen", users.seen_starts, users.seen_items, users.seen_items),
+        ("unplanned", users.unplanned_starts, users.unplanned_items, users.unplanned_items),
     ):
         _require(
-            len(starts) == len(users.traffic) + 1
+            len(starts) == len(users.unplanned if name == "unplanned" else users.traffic) + 1
             and starts[0] == 0
             and starts[-1] == len(items) == len(values)
             and (starts[1:] >= starts[:-1]).all(),

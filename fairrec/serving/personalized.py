@@ -1,6 +1,7 @@
 """Draws from a plan for each user."""
 
 from bisect import bisect_right
+from collections import Counter
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class PersonalizedSampler(BaseSampler):
 
     A list comes best first, or in the planned order if there are position weights. An excluded
     item is replaced by the user's next best at the planned prices. A user whom the plan does not
-    know gets the fair list for everyone.
+    know gets the fair list for everyone, with any items replaced that the log has them seeing.
     """
 
     __module__ = "fairrec.serving"  # Its public home, which pickles name.
@@ -57,12 +58,23 @@ class PersonalizedSampler(BaseSampler):
 
         For an unknown user, or none, they are the lists for everyone.
         """
-        own = self._own(self._row(user_id))
-        return self._id_lists(self._lists[own]), self._probabilities[own].copy()
+        row = self._row(user_id)
+        own, seen = self._own(row), self._seen_unplanned(row, user_id)
+        if not seen:
+            return self._id_lists(self._lists[own]), self._probabilities[own].copy()
+        chances: Counter[tuple[int, ...]] = Counter()
+        for index in range(own.start, own.stop):
+            chances[tuple(self._mended(row, index, seen))] += self._probabilities[index]
+        lists = [[self._served.ids[item] for item in items] for items in chances]
+        return lists, np.array(list(chances.values()))
 
     def _row(self, user_id: object) -> int:
         row = self._users.row(user_id)
         return row if row >= 0 else self._unknown
+
+    def _seen_unplanned(self, row: int, user_id: object) -> set[int]:
+        """A planned user's lists hold nothing seen. The lists for everyone may."""
+        return set(self._users.seen_unplanned(user_id).tolist()) if row == self._unknown else set()
 
     def _own(self, row: int) -> slice:
         return slice(self._starts[row], self._starts[row + 1])
@@ -85,7 +97,7 @@ class PersonalizedSampler(BaseSampler):
         key = user_key(user_id if row == self._unknown else self._users.ids[row], salt)
         if key is None:
             key = int(random_keys(self._stream.generator(random_state), 1)[0])
-        return self._serve_key(key, exclude, with_chance, row)
+        return self._serve_key(key, exclude, with_chance, row, user_id)
 
     def _draw_many(
         self, requests: Requests, random_state: Seed, salt: str, with_chance: bool
@@ -100,15 +112,21 @@ class PersonalizedSampler(BaseSampler):
             ]
             rows = np.array(found, np.intp) % (self._unknown + 1)
         keys = request_keys(users, requests.n, salt, self._stream.generator(random_state))
-        return self._serve_keys(keys, requests.excluded, with_chance, rows)
+        return self._serve_keys(keys, requests.excluded, with_chance, rows, users)
 
     def _serve_key(
-        self, key: int, exclude: object, with_chance: bool, row: int | None = None
+        self,
+        key: int,
+        exclude: object,
+        with_chance: bool,
+        row: int | None = None,
+        user_id: object = None,
     ) -> Draw:
         row = self._unknown if row is None else row
         own = self._own(row)
         index = bisect_right(self._edges, row + fraction(key), own.start, own.stop - 1)
-        return self._finished(row, index, self._everyone.items.excluded(exclude), with_chance)
+        gone = self._everyone.items.excluded(exclude) | self._seen_unplanned(row, user_id)
+        return self._finished(row, index, gone, with_chance)
 
     def _serve_keys(
         self,
@@ -116,13 +134,18 @@ class PersonalizedSampler(BaseSampler):
         excluded: Column | None,
         with_chance: bool,
         rows: np.ndarray | None = None,
+        user_ids: Column | None = None,
     ) -> Draws:
         rows = np.full(len(keys), self._unknown) if rows is None else rows
         indices = self._edges.searchsorted(rows + fraction(keys), side="right")
         indices = np.minimum(indices, self._starts[rows + 1] - 1)
         lists, chances = self._id_lists(self._lists[indices]), self._probabilities[indices]
-        for at, cell in enumerate(excluded or ()):
-            if gone := self._everyone.items.excluded(cell):
+        cells = excluded or ()
+        if user_ids is not None and len(self._users.unplanned_items):
+            cells = excluded or [None] * len(keys)
+        for at, cell in enumerate(cells):
+            seen = self._seen_unplanned(rows[at], None if user_ids is None else user_ids[at])
+            if gone := self._everyone.items.excluded(cell) | seen:
                 lists[at], chances[at] = self._finished(rows[at], indices[at], gone, with_chance)
         return lists, chances
 
@@ -180,7 +203,9 @@ class PersonalizedSampler(BaseSampler):
 
     def _offer(self, user_id: object, segment: object) -> Offer:
         refuse_segment(segment)
-        return self._offer_at(self._row(user_id))
+        if (row := self._row(user_id)) == self._unknown:
+            return self._whole_offer._replace(seen=self._users.seen_unplanned(user_id))
+        return self._offer_at(row)
 
     def _offer_at(self, row: int) -> Offer:
         if row == self._unknown:

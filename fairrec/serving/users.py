@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from fairrec._core.types import Id
 
 _BLOCK = 2**18  # Entries handled at once, which bounds the working memory.
 _ITEM_BITS = 31
+UNPLANNED = ("unplanned_ids", "unplanned_starts", "unplanned_items")
+"""The arrays that a file holds only if it has such users."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,10 @@ class UserPlans:
     candidate_weights: np.ndarray
     seen_starts: np.ndarray
     seen_items: np.ndarray
+    unplanned_ids: np.ndarray = field(default_factory=lambda: _id_bytes([]))
+    """Users who have seen items but have no scores. They get the lists for everyone, less those."""
+    unplanned_starts: np.ndarray = field(default_factory=partial(np.zeros, 1, np.int8))
+    unplanned_items: np.ndarray = field(default_factory=partial(np.zeros, 0, np.int8))
 
     @classmethod
     def of(
@@ -49,17 +55,24 @@ class UserPlans:
         """Each of the last three holds the starts, the items, and any number for each entry."""
         shares = np.asarray(traffic, float)
         seen = seen or (np.zeros(len(shares) + 1, int), np.zeros(0, int))
-        ids = json.dumps(list(user_ids), separators=(",", ":")).encode()
         return cls(
-            np.frombuffer(ids, np.uint8),
+            _id_bytes(user_ids),
             shares / shares.sum(),
             *_without_repeats(*lists),
             *_ascending(*candidates),
             *_ascending(*seen, seen[1])[:2],
         )
 
+    def with_unplanned(
+        self, user_ids: Sequence[Id], starts: np.ndarray, items: np.ndarray
+    ) -> "UserPlans":
+        starts, items, _ = _ascending(starts, items, items)
+        ids = _id_bytes(user_ids)
+        return replace(self, unplanned_ids=ids, unplanned_starts=starts, unplanned_items=items)
+
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        absent = () if len(self.unplanned_items) else UNPLANNED
+        return {it.name: getattr(self, it.name) for it in fields(self) if it.name not in absent}
 
     @cached_property
     def ids(self) -> list[Id]:
@@ -80,6 +93,21 @@ class UserPlans:
 
     def seen(self, row: int) -> np.ndarray:
         return self.seen_items[self.seen_starts[row] : self.seen_starts[row + 1]]
+
+    @cached_property
+    def unplanned(self) -> list[Id]:
+        return json.loads(self.unplanned_ids.tobytes())
+
+    @cached_property
+    def _unplanned_rows(self) -> dict[str, int]:
+        return {text: row for row, text in enumerate(map(str, self.unplanned))}
+
+    def seen_unplanned(self, user_id: object) -> np.ndarray:
+        """Return what a user without a row has seen: nothing, if the log did not have them."""
+        row = self._unplanned_rows.get(id_text(user_id, "user_id"))
+        if row is None:
+            return self.unplanned_items[:0]
+        return self.unplanned_items[self.unplanned_starts[row] : self.unplanned_starts[row + 1]]
 
     def slot_weights(self) -> np.ndarray:
         """Return the user's weight for each slot of `lists`; 0 where it holds no candidate."""
@@ -111,12 +139,16 @@ def keyed_blocks(
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """Yield some users at a time, their entries, and keys that sort those by user and item."""
     n_users = len(starts) - 1
-    step = max(1, _BLOCK * n_users // max(len(items), 10 * n_users))
+    step = max(1, _BLOCK * n_users // max(len(items), 10 * n_users, 1))
     for first in range(0, n_users, step):
         bounds = starts[first : first + step + 1]
         entries = slice(int(bounds[0]), int(bounds[-1]))
         keys = (owners(bounds) << _ITEM_BITS) + items[entries]
         yield slice(first, first + len(bounds) - 1), entries, keys
+
+
+def _id_bytes(user_ids: Sequence[Id]) -> np.ndarray:
+    return np.frombuffer(json.dumps(list(user_ids), separators=(",", ":")).encode(), np.uint8)
 
 
 def _ascending(

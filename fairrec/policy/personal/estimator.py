@@ -1,6 +1,6 @@
 """The estimator that gives each user a fair list of their own."""
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from fairrec.policy.settings import Settings
 from fairrec.policy.single import FairAssortmentPolicy, settings_of
 from fairrec.policy.stock import StockChange
 from fairrec.serving.load import sampler_of
+from fairrec.serving.personalized import PersonalizedSampler
 
 if TYPE_CHECKING:
     from fairrec.choice import ChoiceModel, Recommender
@@ -144,9 +145,8 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
 
         For an unknown user, or none, they are the fair lists for everyone.
         """
-        plan = self._fitted()
-        lists, probabilities = plan.distribution(user_id)
-        return [plan.candidates.ids[list(items)].tolist() for items in lists], probabilities.copy()
+        self._fitted()
+        return cast(PersonalizedSampler, self._sampler).distribution(user_id)
 
     def recommend(self) -> pd.DataFrame:
         """Return one list for every user, for a nightly batch or an e-mail.

@@ -31,7 +31,7 @@ from fairrec.logs.columns.names import LOG
 from fairrec.logs.values.ids import Ids
 from fairrec.logs.values.times import Window
 from fairrec.policy.candidates import Candidates
-from fairrec.policy.personal.audience import Audience, reach_of
+from fairrec.policy.personal.audience import Audience, Unplanned, reach_of
 from fairrec.policy.personal.options import Origin, PersonalOptions, Traffic, user_traffic
 from fairrec.policy.selection import fit_candidates, select
 from fairrec.policy.settings import Settings
@@ -68,13 +68,17 @@ def fit_audience(
             "A list for each user needs a log with user ids, and this one has none. Name their "
             f"column with {LOG.option('user_id')}, or pass a table as scores=."
         )
-    history = history.over(history.users if table is None else table.users, candidates.ids)
+    planned = history.users if table is None else table.users
+    unplanned = _unplanned(
+        history if options.exclude_seen else History.empty(), planned, candidates
+    )
+    history = history.over(planned, candidates.ids)
     traffic = user_traffic(given.traffic, history.users, history.requests, notes)
     barred = history.seen if options.exclude_seen else csr_matrix(history.seen.shape)
     step = _Weighing(given, settings, options, candidates, history, barred, traffic, notes)
     with progress_line(settings.verbose, "Scoring"):
         weights, means, origin = step.by_recommender() if table is None else step.by_table(table)
-    audience = Audience(history.users, traffic, weights, barred, origin)
+    audience = Audience(history.users, traffic, weights, barred, origin, unplanned)
     candidates = replace(
         _with_mean_weights(candidates, means, settings),
         fingerprint=_fingerprint(candidates, table, history),
@@ -165,11 +169,22 @@ def _compare(
         if unscored := len(history.users) - int(np.count_nonzero(known >= 0)):
             notes.append(
                 f"The table has no scores for {counted(unscored, 'user')} of the log, who get the "
-                "lists for everyone, seen items included."
+                "lists for everyone."
             )
     elif has_log:
         notes.append("The log has no user ids, so nothing counts as seen.")
     return notes
+
+
+def _unplanned(history: History, planned: pd.Index, candidates: Candidates) -> Unplanned:
+    others = history.users[:0]
+    if len(history.users) and planned is not history.users:
+        others = history.users[Ids(planned).positions(history.users) < 0]
+    if others.empty:
+        return Unplanned([], csr_matrix((0, len(candidates))))
+    seen = history.over(others, candidates.ids).seen
+    has_seen = seen.getnnz(axis=1) > 0
+    return Unplanned(others[has_seen].tolist(), seen[has_seen])
 
 
 @dataclass

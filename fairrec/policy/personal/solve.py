@@ -180,13 +180,14 @@ def _user_plans(
         barred.shape,
     )
     weights = rows.gathered(listed, most)
+    others = audience.unplanned
     plans = UserPlans.of(
         audience.ids.tolist(),
         audience.traffic,
         lists=(lists.starts, lists.items, lists.probabilities),
         candidates=(weights.indptr, weights.indices, weights.data),
         seen=(barred.indptr, barred.indices),
-    )
+    ).with_unplanned(others.ids, others.barred.indptr, others.barred.indices)
     note = (
         f"The fit and its bound covered all {total:,} candidates. Exclusions, a replan and its "
         f"bound use those that the policy keeps: each user's planned items and {most:,} best."

@@ -120,6 +120,12 @@ def test_the_first_saved_form_still_opens():
     assert stored.replan(fair_share=0.7).fair_share_ == pytest.approx(0.7, abs=1e-6)
 
 
+def test_a_saved_form_with_users_who_have_no_scores_still_bars_what_they_have_seen():
+    stored = load_policy(Path(__file__).with_name("v2-unplanned.json"))
+    everyone, late = (set().union(*stored.distribution(user)[0]) for user in (None, "late"))
+    assert everyone - late == {0, 3, 5}
+
+
 def test_a_time_limit_still_gives_fair_lists_and_one_warning_with_the_policys_own_gap():
     with pytest.warns(GapWarning) as caught:
         policy = planned(table_of(random_weights(100, 80)), fair(time_limit=1e-6, tol=1e-6))

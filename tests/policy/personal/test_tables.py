@@ -1,17 +1,20 @@
 """Tables of scores: their forms, their scales and their faults."""
 
+from copy import deepcopy
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 
-from fairrec import PersonalizedPolicy
+from fairrec import PersonalizedPolicy, load_policy
 from fairrec.choice.personal import candidates, table
 from fairrec.datasets import simulate_tastes
 from fairrec.exceptions import DataWarning, InfeasibleError, LogError, ParameterError, TooLargeError
 from fairrec.logs.cluster.connect import connect
 from fairrec.policy.personal import solve
+from fairrec.serving import load_sampler
 from tests.policy.personal.support import exposure_of, fair, planned, random_weights, table_of
 
 WEIGHTS = random_weights(12, 8)
@@ -86,6 +89,31 @@ def test_seen_items_of_the_log_are_barred_whatever_the_type_of_the_ids():
     assert not {"2", "5"} & {str(item) for items in policy.distribution("u0")[0] for item in items}
     assert len(policy.exposure_) == 8
     assert planned(SCORES, log=log, exclude_seen=False)._fitted().weights_for("u0").all()
+
+
+@pytest.mark.parametrize("ids", [("late", "idle"), (70, 71)])
+def test_a_user_without_scores_is_not_shown_what_they_have_seen(ids, tmp_path):
+    late, idle = ids
+    log = pd.DataFrame({"user_id": ["u0", late, late, late, idle], "item_id": [0, 0, 3, 5, 1]})
+    policy = planned(SCORES, log=log)
+    assert {0, 3, 5} <= set().union(*policy.distribution()[0])
+    policy.save(tmp_path / "policy.json")
+    opened = load_policy(tmp_path / "policy.json")
+    replanned = opened.replan(sold_out=[1])
+    copies = opened, replanned, load_sampler(tmp_path / "policy.json"), deepcopy(policy)
+    for each in (policy, *copies):
+        lists, chances = each.distribution(late)
+        assert chances.sum() == pytest.approx(1)
+        for salt in map(str, range(20)):
+            drawn, chance = each.sample_assortment(str(late), salt=salt, return_probability=True)
+            assert chance == pytest.approx(chances[lists.index(drawn)])
+            assert each.predict(["u1", late], salt=salt)[1] == drawn
+        lists += each.controller().predict([late] * 50)
+        lists += each.predict([{"user_id": late, "exclude": [7]}])
+        assert 7 not in lists[-1]
+        assert all(len(set(items) - {0, 3, 5}) == 3 for items in lists)
+    unbarred = planned(SCORES, log=log, exclude_seen=False)
+    assert unbarred.distribution(late)[0] == unbarred.distribution()[0]
 
 
 @pytest.mark.slow
