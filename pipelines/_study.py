@@ -14,7 +14,15 @@ from matplotlib.figure import Figure
 
 from fairrec import Problem, Solution, solve
 from fairrec.exceptions import FairrecError, TrackingError
-from fairrec.planning import oracles
+from fairrec.planning.oracles import (
+    ExactOracle,
+    FptasOracle,
+    GreedyOracle,
+    GridOracle,
+    HalfOracle,
+    Oracle,
+    PricingProblem,
+)
 
 T = TypeVar("T")
 Job = Callable[..., None]
@@ -36,18 +44,18 @@ class TimedOracle:
     """One of the paper's oracles with the paper's settings, counting its calls and CPU time."""
 
     def __init__(self, name: str, seed: int = 0) -> None:
-        by_name: dict[str, oracles.Oracle] = {
-            "half": oracles.HalfOracle(),
-            "fptas": oracles.FptasOracle(0.25),
-            "grid": oracles.GridOracle(1 / 49),
-            "greedy": oracles.GreedyOracle(seed),
-            "exact": oracles.ExactOracle(),
+        by_name: dict[str, Oracle] = {
+            "half": HalfOracle(),
+            "fptas": FptasOracle(0.25),
+            "grid": GridOracle(1 / 49),
+            "greedy": GreedyOracle(seed),
+            "exact": ExactOracle(),
         }
         self._oracle = by_name[name]
-        self.asked: list[oracles.PricingProblem] = []
+        self.asked: list[PricingProblem] = []
         self.seconds = 0.0
 
-    def best_assortment(self, pricing: oracles.PricingProblem) -> tuple[int, ...]:
+    def best_assortment(self, pricing: PricingProblem) -> tuple[int, ...]:
         start = time.process_time()
         assortment = self._oracle.best_assortment(pricing)
         self.seconds += time.process_time() - start
@@ -56,7 +64,7 @@ class TimedOracle:
 
     def mean_intervals(self) -> float:
         """Return how many intervals of capacity a call went through; NaN if it does not say."""
-        if not (self.asked and isinstance(self._oracle, oracles.HalfOracle | oracles.GridOracle)):
+        if not (self.asked and isinstance(self._oracle, HalfOracle | GridOracle)):
             return float("nan")
         return sum(map(self._oracle.count_intervals, self.asked)) / len(self.asked)
 

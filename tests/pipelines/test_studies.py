@@ -111,6 +111,7 @@ def test_results_are_kept_when_tracking_fails(tmp_path, monkeypatch):
 
 def test_the_studies_rest_on_public_names():
     public = {"choice", "datasets", "evaluation", "exceptions", "planning", "tracking"}
+    public.add("oracles")  # Of planning. The names taken from it are checked too.
     for job in Path(synthetic_study.__file__).parent.glob("*study.py"):
         for node in ast.walk(ast.parse(job.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fairrec"):
