@@ -10,7 +10,7 @@ from fairrec._core.types import Json
 from fairrec.constraints.base import Constraint, FairnessLimit
 from fairrec.constraints.kinds import constraints_from
 from fairrec.serving._live.choose import ListChooser, Priced
-from fairrec.serving._live.rule import Baseline, LiveRule, Stretch
+from fairrec.serving._live.rule import Baseline, LiveRule, Stretch, inner
 from fairrec.serving._plan import ServedPlan
 from fairrec.serving.fields import (
     AMOUNT,
@@ -178,8 +178,8 @@ def _slot_value(
     exposure: np.ndarray, choices: np.ndarray, revenues: np.ndarray, requests: int = 1
 ) -> float:
     """Return what one slot's item typically adds to a list's revenue, or takes from it."""
-    revenue = choices @ revenues / requests
-    return float(choices @ np.abs(revenues - revenue) / max(exposure.sum(), 1e-9))
+    revenue = inner(choices, revenues) / requests
+    return inner(choices, np.abs(revenues - revenue)) / max(float(exposure.sum()), 1e-9)
 
 
 def _by_unit(rule: LiveRule) -> dict[str, np.ndarray]:

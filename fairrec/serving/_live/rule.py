@@ -38,6 +38,14 @@ class Baseline(NamedTuple):
     highest_price: float
 
 
+def inner(left: np.ndarray, right: np.ndarray) -> float:
+    """Return ``left @ right`` without BLAS.
+
+    For a large catalogue it would wake threads, which then spin on other cores between requests.
+    """
+    return float((left * right).sum())
+
+
 class LiveRule:
     STATE = ("realised", "reachable")
 
@@ -124,7 +132,8 @@ class LiveRule:
 
     def _charge(self) -> float:
         """Return what one more of the level costs at today's prices, in slot values."""
-        costs = (it.sign * it.prices(slice(None), 0) @ it.per_level for it in self.sides.values())
+        sides = self.sides.values()
+        costs = (it.sign * inner(it.prices(slice(None), 0), it.per_level) for it in sides)
         return float(sum(costs)) / self._slot_value
 
     def settle(self, stretch: Stretch, requests: int) -> None:
@@ -132,7 +141,7 @@ class LiveRule:
         got = self._showings(stretch.exposure, stretch.choices)
         self.realised += got
         self.reachable += self._showings(stretch.most_exposure, stretch.most_choices)
-        rise = self.level * requests if self.rows.is_band else float(self._meter @ got)
+        rise = self.level * requests if self.rows.is_band else inner(self._meter, got)
         for side in self.sides.values():
             side.accrue(side.fixed * requests + side.per_level * rise)
         if self.rows.is_band:
@@ -163,5 +172,6 @@ def _balancing_shift(floor: Side, cap: Side) -> float:
     order = points.argsort()
     points = points[order]
     slopes = falling.sum() + np.concatenate([rising, -falling])[order].cumsum()
-    forces = np.append(0, (slopes[:-1] * np.diff(points)).cumsum()) - falling @ (ends - points[0])
+    forces = np.append(0, (slopes[:-1] * np.diff(points)).cumsum())
+    forces -= inner(falling, ends - points[0])
     return float(np.interp(0.0, forces, points))
