@@ -178,3 +178,14 @@ def test_a_two_digit_year_is_read_where_the_days_show_the_order(pattern):
 def test_a_two_digit_year_that_may_come_first_is_named():
     with pytest.raises(LogError, match="two-digit year"):
         check_log(LOG.assign(timestamp=TIMES.dt.strftime("%y/%m/%d")), half_life=7)
+
+
+def test_minutes_before_2020_are_told_from_epochs_of_the_same_size():
+    times = TIMES - pd.DateOffset(years=8)
+    log = standardise(LOG.assign(timestamp=times.dt.strftime("%y%m%d%H%M").astype(int)))
+    assert log["timestamp"].tolist() == times.tolist()
+    # These epochs start as 2016-01-05 10:00 would be spelled.
+    for step in (1, 60, 300, 3600, 86_400):
+        epochs = 1601051000 + step * (LOG["impression_id"] - 100)
+        log = standardise(LOG.assign(timestamp=epochs))
+        assert log["timestamp"].tolist() == pd.to_datetime(epochs, unit="s", utc=True).tolist()

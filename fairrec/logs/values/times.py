@@ -164,16 +164,26 @@ def _from_digits(numbers: np.ndarray, typical: float) -> np.ndarray | None:
     """Return the moments that numbers such as 2024013114 spell, if nearly all of them do."""
     for pattern, low, high in _DIGITS:
         if low <= typical < high:
-            codes, distinct = pd.factorize(numbers)
-            # strptime would take too few digits for a shorter month or day.
-            fits = (distinct == np.floor(distinct)) & (
-                np.floor(np.log10(distinct)) == int(np.log10(low))
-            )
-            text = np.where(fits, distinct, 0).astype(np.int64).astype(str)
-            dates = pd.to_datetime(text, format=pattern, errors="coerce").to_numpy("M8[us]")[codes]
+            dates = _spelled(numbers, pattern, low)
             if np.isnat(dates).mean() <= 0.2:
                 return dates
+    # The minutes of 2010 to 2019 have the size of real epochs. But about one epoch in seven even
+    # ends in a time of day, so thirty that all spell dates, on different days, are dates.
+    if 10e8 <= typical < 20e8:
+        sample = np.unique(numbers[:: 1 + len(numbers) // 200])
+        is_telling = len(sample) >= 30 and np.ptp(sample) > 1e4
+        if is_telling and not np.isnat(_spelled(sample, "%y%m%d%H%M", 10e8)).any():
+            return _spelled(numbers, "%y%m%d%H%M", 10e8)
     return None
+
+
+def _spelled(numbers: np.ndarray, pattern: str, lowest: float) -> np.ndarray:
+    codes, distinct = pd.factorize(numbers)
+    # strptime would take too few digits for a shorter month or day.
+    whole = distinct == np.floor(distinct)
+    fits = whole & (np.floor(np.log10(distinct)) == int(np.log10(lowest)))
+    text = np.where(fits, distinct, 0).astype(np.int64).astype(str)
+    return pd.to_datetime(text, format=pattern, errors="coerce").to_numpy("M8[us]")[codes]
 
 
 @dataclass(frozen=True)
