@@ -121,7 +121,7 @@ def test_the_first_saved_form_still_opens():
 
 
 def test_a_saved_form_with_users_who_have_no_scores_still_bars_what_they_have_seen():
-    stored = load_policy(Path(__file__).with_name("v2-unplanned.json"))
+    stored = load_policy(Path(__file__).parents[1] / "formats" / "v2-unplanned.json")
     everyone, late = (set().union(*stored.distribution(user)[0]) for user in (None, "late"))
     assert everyone - late == {0, 3, 5}
 
