@@ -23,6 +23,7 @@ def pytest_configure(config):
 def pytest_collection_finish():
     """The collector need not walk the imported libraries and the tests again and again."""
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_addoption(parser):

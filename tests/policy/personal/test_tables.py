@@ -91,6 +91,7 @@ def test_seen_items_of_the_log_are_barred_whatever_the_type_of_the_ids():
     assert planned(SCORES, log=log, exclude_seen=False)._fitted().weights_for("u0").all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ids", [("late", "idle"), (70, 71)])
 def test_a_user_without_scores_is_not_shown_what_they_have_seen(ids, tmp_path):
     late, idle = ids
