@@ -20,7 +20,6 @@ from fairrec.constraints.items import ItemTerms
 from fairrec.constraints.list_rules import ListRules
 from fairrec.planning.personal.entry import plan_for_users
 from fairrec.planning.personal.problem import PersonalProblem
-from fairrec.planning.personal.shards import Shards
 from fairrec.planning.personal.users import Users
 from pipelines.personalized_study import movielens
 
@@ -51,7 +50,7 @@ def users_of(policy: PersonalizedPolicy) -> Users:
     return Users(own.candidate_starts, own.candidate_items, own.candidate_weights, own.traffic)
 
 
-def problem_for(users: Users | Shards, n_items: int, both_rules: bool = False) -> PersonalProblem:
+def problem_for(users: Users, n_items: int, both_rules: bool = False) -> PersonalProblem:
     revenues = np.ones(n_items)
     lists = ListRules(K, K, LOG_SLOTS, CAP) if both_rules else ListRules(K, K)
     items = ItemTerms.of(revenues, groups=np.arange(n_items) % N_GROUPS)

@@ -22,7 +22,7 @@ class PersonalizedSampler(BaseSampler):
 
     A list comes best first, or in the planned order if there are position weights. An excluded
     item is replaced by the user's next best at the planned prices. A user whom the plan does not
-    know gets the fair list for everyone, with any items replaced that the log has them seeing.
+    know gets the fair list for everyone, in which any item that they have seen is replaced.
     """
 
     __module__ = "fairrec.serving"  # Its public home, which pickles name.
@@ -140,12 +140,14 @@ class PersonalizedSampler(BaseSampler):
         indices = self._edges.searchsorted(rows + fraction(keys), side="right")
         indices = np.minimum(indices, self._starts[rows + 1] - 1)
         lists, chances = self._id_lists(self._lists[indices]), self._probabilities[indices]
-        cells = excluded or ()
+        unplanned = {}
         if user_ids is not None and len(self._users.unplanned_items):
-            cells = excluded or [None] * len(keys)
-        for at, cell in enumerate(cells):
-            seen = self._seen_unplanned(rows[at], None if user_ids is None else user_ids[at])
-            if gone := self._everyone.items.excluded(cell) | seen:
+            unplanned = {at: user_ids[at] for at in np.flatnonzero(rows == self._unknown).tolist()}
+        for at in range(len(keys)) if excluded else unplanned:
+            gone = self._everyone.items.excluded(excluded[at]) if excluded else set()
+            if at in unplanned:
+                gone |= self._seen_unplanned(self._unknown, unplanned[at])
+            if gone:
                 lists[at], chances[at] = self._finished(rows[at], indices[at], gone, with_chance)
         return lists, chances
 

@@ -80,8 +80,7 @@ class UserPlans:
 
     @cached_property
     def rows(self) -> dict[str, int]:
-        """Each user's row, by the text of the id."""
-        return {text: row for row, text in enumerate(map(str, self.ids))}
+        return _rows_by_text(self.ids)
 
     def row(self, user_id: object) -> int:
         """Return a user's row, or -1."""
@@ -100,7 +99,7 @@ class UserPlans:
 
     @cached_property
     def _unplanned_rows(self) -> dict[str, int]:
-        return {text: row for row, text in enumerate(map(str, self.unplanned))}
+        return _rows_by_text(self.unplanned)
 
     def seen_unplanned(self, user_id: object) -> np.ndarray:
         """Return what a user without a row has seen: nothing, if the log did not have them."""
@@ -145,6 +144,10 @@ def keyed_blocks(
         entries = slice(int(bounds[0]), int(bounds[-1]))
         keys = (owners(bounds) << _ITEM_BITS) + items[entries]
         yield slice(first, first + len(bounds) - 1), entries, keys
+
+
+def _rows_by_text(user_ids: Sequence[Id]) -> dict[str, int]:
+    return {text: row for row, text in enumerate(map(str, user_ids))}
 
 
 def _id_bytes(user_ids: Sequence[Id]) -> np.ndarray:

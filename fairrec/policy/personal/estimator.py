@@ -145,8 +145,7 @@ class PersonalizedPolicy(Policy[PersonalizedPlan], kind="personalized", plan=Per
 
         For an unknown user, or none, they are the fair lists for everyone.
         """
-        self._fitted()
-        return cast(PersonalizedSampler, self._sampler).distribution(user_id)
+        return cast(PersonalizedSampler, self._server()).distribution(user_id)
 
     def recommend(self) -> pd.DataFrame:
         """Return one list for every user, for a nightly batch or an e-mail.

@@ -18,6 +18,7 @@ from fairrec.choice.items import all_items, by_item
 from fairrec.choice.personal.calibration import Calibration
 from fairrec.choice.personal.candidates import Reach
 from fairrec.choice.personal.history import History, standard_log
+from fairrec.choice.personal.matrices import moved
 from fairrec.choice.personal.recommenders import built_in, name_of
 from fairrec.choice.personal.scoring import calibrate, score_all
 from fairrec.choice.personal.table import Scores, ScoreTable, open_scores
@@ -68,11 +69,10 @@ def fit_audience(
             "A list for each user needs a log with user ids, and this one has none. Name their "
             f"column with {LOG.option('user_id')}, or pass a table as scores=."
         )
-    planned = history.users if table is None else table.users
-    unplanned = _unplanned(
-        history if options.exclude_seen else History.empty(), planned, candidates
-    )
-    history = history.over(planned, candidates.ids)
+    unplanned = Unplanned([], csr_matrix((0, len(candidates))))
+    if table is not None and options.exclude_seen and len(history.users):
+        unplanned = _unplanned(history, table.users, candidates.ids)
+    history = history.over(history.users if table is None else table.users, candidates.ids)
     traffic = user_traffic(given.traffic, history.users, history.requests, notes)
     barred = history.seen if options.exclude_seen else csr_matrix(history.seen.shape)
     step = _Weighing(given, settings, options, candidates, history, barred, traffic, notes)
@@ -176,15 +176,12 @@ def _compare(
     return notes
 
 
-def _unplanned(history: History, planned: pd.Index, candidates: Candidates) -> Unplanned:
-    others = history.users[:0]
-    if len(history.users) and planned is not history.users:
-        others = history.users[Ids(planned).positions(history.users) < 0]
-    if others.empty:
-        return Unplanned([], csr_matrix((0, len(candidates))))
-    seen = history.over(others, candidates.ids).seen
-    has_seen = seen.getnnz(axis=1) > 0
-    return Unplanned(others[has_seen].tolist(), seen[has_seen])
+def _unplanned(history: History, planned: pd.Index, items: pd.Index) -> Unplanned:
+    others = np.flatnonzero(Ids(planned).positions(history.users) < 0)
+    places = Ids(items).positions(history.items)
+    seen = moved(history.seen[others], None, places, (len(others), len(items)))
+    has_seen = np.flatnonzero(np.diff(seen.indptr))
+    return Unplanned(history.users[others[has_seen]].tolist(), seen[has_seen])
 
 
 @dataclass
