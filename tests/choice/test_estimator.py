@@ -88,7 +88,8 @@ def test_the_summary_gives_weights_errors_counts_and_convergence():
 @pytest.mark.slow
 def test_memory_follows_the_rows_and_not_items_times_impressions_or_items():
     log = simulate_shop(20_000, 20_000, 5).log[["impression_id", "item_id", "position", "click"]]
-    ChoiceModel(alpha=1).fit(SHOP.log)
+    # Large catalogues have kernels of their own, and the compiler's memory must not be counted.
+    ChoiceModel(alpha=1).fit(simulate_shop(3_000, 3_000, 5).log[log.columns])
     tracemalloc.start()
     try:
         ChoiceModel(alpha=1).fit(log)
